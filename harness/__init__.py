@@ -1,0 +1,12 @@
+"""How likely is this system to fail, when failure is too rare to wait for?
+
+The public API is the names below and `harness.hookspecs`. Every other module is private.
+"""
+
+from ._errors import ConfigError, HarnessError, RunError
+from ._result import Result
+from ._run import run
+from ._scenario import Scenario
+from .hookspecs import hookimpl
+
+__all__ = ["ConfigError", "HarnessError", "Result", "RunError", "Scenario", "hookimpl", "run"]

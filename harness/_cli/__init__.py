@@ -1,0 +1,5 @@
+"""The `harness` command."""
+
+from .command import main
+
+__all__ = ["main"]

@@ -1,0 +1,106 @@
+"""Between Hydra and the plugins: offers their options, reads the choices back, and words its errors."""
+
+import re
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from hydra.errors import MissingConfigException, OverrideParseException
+from omegaconf import MISSING, DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from .. import _options
+from .._errors import ConfigError, unknown
+from .._registry import KINDS, Choice, Registry
+from .._settings import Settings
+
+NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
+
+
+def store(registry: Registry) -> None:
+    """Give Hydra a config for each plugin, made from its factory's signature."""
+    configs = ConfigStore.instance()
+    configs.store(name="settings", node=_options.defaults(Settings))
+    for kind, factories in registry.factories.items():
+        for name, factory in factories.items():
+            node = {
+                option: MISSING if default is _options.REQUIRED else default
+                for option, default in _options.defaults(factory).items()
+                if default is _options.REQUIRED or _fits_yaml(default)
+            }
+            configs.store(group=kind, name=name, node={NAME: name} | node)
+
+
+def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
+    """The chosen plugins by kind, and the other settings."""
+    try:
+        content: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise ConfigError(f"Option {error.full_key} has no default. Set {error.full_key}=VALUE.") from error
+    except OmegaConfBaseException as error:
+        raise ConfigError(_first_line(error)) from error
+    choices = {}
+    for kind in KINDS:
+        node = content.pop(kind, None)
+        if isinstance(node, dict) and NAME in node:
+            choices[kind] = Choice(node.pop(NAME), node)
+        elif kind != "executor":
+            raise ConfigError(f"No {kind} is chosen. Set {kind}=NAME; `harness --help` lists the names.")
+    return choices, content
+
+
+def flags_first(arguments: list[str]) -> list[str]:
+    """Hydra rejects a flag between overrides, so put every override last."""
+    return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
+
+
+def explain(error: Exception, registry: Registry, arguments: list[str]) -> ConfigError:
+    """One of Hydra's errors, in the words of the harness."""
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        if group in KINDS:
+            return registry.unknown(group, name)
+        if error.options:
+            return unknown(group, name, error.options)
+    if isinstance(error, OverrideParseException):
+        return ConfigError(
+            f"Cannot read the argument {error.override!r}. Write OPTION=VALUE, such as scenario=idm, "
+            "and put quotes around a value with special characters. See `harness --help`."
+        )
+    if refused := re.match(r"Could not override '([^']+)'", str(error)):
+        return unknown("option", refused[1], _options_beside(refused[1], registry, arguments))
+    if swept := re.match(r"Ambiguous value for argument '([^']+)'", str(error)):
+        return ConfigError(
+            f"{swept[1]} has several values. Add -m to sweep them, and write numbers without commas."
+        )
+    return ConfigError(_first_line(error))
+
+
+def _options_beside(option: str, registry: Registry, arguments: list[str]) -> list[str]:
+    """The options that the user may have meant: those of the plugin addressed, or else the top level."""
+    kind, dot, _ = option.partition(".")
+    if not dot or kind not in KINDS:
+        return [*KINDS, *_options.defaults(Settings)]
+    chosen = [argument.partition("=")[2] for argument in arguments if argument.startswith(f"{kind}=")]
+    names = chosen[-1].split(",") if chosen else [_default_name(kind)]
+    factories = [registry.factories[kind][name] for name in names if name in registry.factories[kind]]
+    offered = [set(_options.defaults(factory)) for factory in factories]
+    return [f"{kind}.{name}" for name in set.intersection(*offered)] if offered else []
+
+
+def _default_name(kind: str) -> str:
+    from importlib.resources import files
+
+    primary = OmegaConf.create(files("harness.conf").joinpath("config.yaml").read_text(encoding="utf-8"))
+    return next(entry[kind] for entry in primary.defaults if not isinstance(entry, str) and kind in entry)
+
+
+def _fits_yaml(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_fits_yaml, value))
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _fits_yaml(item) for key, item in value.items())
+    return value is None or type(value) in (bool, int, float, str)
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]

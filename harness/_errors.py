@@ -1,0 +1,36 @@
+"""The errors that users see, and helpers that word them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HarnessError(Exception):
+    """Any fault that the harness reports on purpose."""
+
+
+class ConfigError(HarnessError):
+    """The configuration or an input is wrong."""
+
+
+class RunError(HarnessError):
+    """A run cannot go on."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> ConfigError:
+    """An error for a name that does not exist, which suggests the nearest that does."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    suggestion = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none."
+    return ConfigError(f"Unknown {what} {name!r}.{suggestion} {choices}")
+
+
+def describe(error: BaseException) -> str:
+    """An exception from a user's code, with the line that raised it in place of a traceback."""
+    text = f"{type(error).__name__}: {error}"
+    frame = error.__traceback__
+    if frame is None or isinstance(error, SyntaxError):
+        return text
+    while frame.tb_next is not None:
+        frame = frame.tb_next
+    return f"{text} ({frame.tb_frame.f_code.co_filename}, line {frame.tb_lineno})"

@@ -1,0 +1,170 @@
+"""One input's map from a standard normal coordinate to physical units, exact far into both tails."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ._errors import ConfigError
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+DEEPEST = 37.0  # deviations; the normal tail underflows just beyond
+PROBES = np.arange(0.0, DEEPEST + 0.25, 0.5)
+TOLERANCE = 1e-5  # relative error allowed in a tail probability
+ROUNDING_STEPS = 8  # floats by which a quantile may be off: near the end of a support, no float is exact
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """SciPy warns freely in the far tails; the round trip judges its answers instead."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _or_nan(curve: Curve, values: np.ndarray) -> np.ndarray:
+    """`curve(values)`, with NaN for each value at which SciPy raises."""
+    try:
+        return np.array(curve(values), dtype=float)
+    except (ArithmeticError, ValueError, RuntimeError):
+        if len(values) == 1:
+            return np.array([np.nan])
+        return np.concatenate([_or_nan(curve, half) for half in np.array_split(values, 2)])
+
+
+@dataclass
+class Tail:
+    """The upper tail of a distribution. A lower tail is the upper tail of the mirror image."""
+
+    mass: Curve  # value -> probability beyond it
+    quantile: Curve | None  # SciPy's inverse of `mass`, if it has one of its own
+    median: float
+    spread: float
+    end: float
+
+    @cached_property
+    def _trusted_depth(self) -> float:
+        """How far SciPy's own inverse survives the round trip."""
+        if self.quantile is None:
+            return -1.0
+        return self._depth_reached(_or_nan(self.quantile, ndtr(-PROBES)))
+
+    @cached_property
+    def exact_depth(self) -> float:
+        """How far, in deviations, either SciPy's inverse or root-finding is exact."""
+        if self._trusted_depth == DEEPEST:
+            return DEEPEST
+        with _quiet():
+            return max(self._trusted_depth, self._depth_reached(self._solve(ndtr(-PROBES))))
+
+    def value_at(self, depth: np.ndarray) -> np.ndarray:
+        """The value `depth` >= 0 deviations out; past `exact_depth`, the last exact value."""
+        with _quiet():
+            depth = np.minimum(depth, self.exact_depth)
+            values = np.full(len(depth), np.nan)
+            trusted = depth <= self._trusted_depth
+            if self.quantile is not None and trusted.any():
+                values[trusted] = _or_nan(self.quantile, ndtr(-depth[trusted]))
+            rest = ~np.isfinite(values)
+            if rest.any():
+                values[rest] = self._solve(ndtr(-depth[rest]))
+        return values
+
+    def _depth_reached(self, values: np.ndarray) -> float:
+        wanted = ndtr(-PROBES)
+        slack = ROUNDING_STEPS * np.spacing(np.maximum(np.abs(values), abs(self.median)))
+        exact = (
+            np.isfinite(values)
+            & (_or_nan(self.mass, values - slack) >= wanted * (1 - TOLERANCE))
+            & (_or_nan(self.mass, values + slack) <= wanted * (1 + TOLERANCE))
+        )
+        # A mass that collapses to 0 short of the end of the support is rounding, not the tail.
+        exact &= (_or_nan(self.mass, values + slack) > 0) | (values + 2 * slack >= self.end)
+        reached = int(np.logical_and.accumulate(exact).sum())
+        return float(PROBES[reached - 1]) if reached else -1.0
+
+    def _solve(self, wanted: np.ndarray) -> np.ndarray:
+        """Invert `mass` by bisection, which a flat or noisy tail cannot lead astray."""
+        near = np.full(len(wanted), self.median)
+        far = np.minimum(near + self.spread, self.end)
+        short = np.arange(len(wanted))
+        while len(short := short[(_or_nan(self.mass, far[short]) > wanted[short]) & (far[short] < self.end)]):
+            near[short] = far[short]
+            far[short] = np.minimum(self.median + 4 * (far[short] - self.median), self.end)
+        for _ in range(60):  # a float has 53 bits
+            middle = near + (far - near) / 2
+            beyond = _or_nan(self.mass, middle) > wanted
+            near, far = np.where(beyond, middle, near), np.where(beyond, far, middle)
+        return far
+
+
+class Marginal:
+    """A validated continuous `scipy.stats` distribution, of the classic or the newer interface."""
+
+    def __init__(self, name: str, distribution: Any) -> None:
+        from scipy import stats
+
+        family = getattr(distribution, "dist", distribution)
+        if isinstance(family, stats.rv_continuous) and (family is not distribution or family.numargs == 0):
+            cdf, sf, ppf, isf = distribution.cdf, distribution.sf, distribution.ppf, distribution.isf
+            # SciPy's generic inverse solves for one value at a time, far more slowly than `Tail`.
+            has_inverse = type(family)._ppf is not stats.rv_continuous._ppf
+        elif _is_continuous_variable(distribution):
+            cdf, sf, ppf, isf = distribution.cdf, distribution.ccdf, distribution.icdf, distribution.iccdf
+            has_inverse = True
+        else:
+            raise ConfigError(
+                f"Input {name!r} is not a continuous scipy.stats distribution with its parameters set. "
+                "Give one such as stats.norm(25, 2.5) or stats.lognorm(0.2, scale=60)."
+            )
+        low, median, high = _quartiles(name, ppf)
+        start, end = map(float, distribution.support())
+        self._normal = (median, float(distribution.std())) if isinstance(family, type(stats.norm)) else None
+        self.upper = Tail(sf, isf if has_inverse else None, median, high - low, end)
+        mirrored = (lambda mass: -ppf(mass)) if has_inverse else None
+        self.lower = Tail(lambda value: cdf(-value), mirrored, -median, high - low, -start)
+
+    def to_physical(self, standard: np.ndarray) -> np.ndarray:
+        """Physical values, (n,), for standard normal coordinates, (n,)."""
+        if self._normal is not None:
+            return self._normal[0] + self._normal[1] * standard
+        values = np.empty(len(standard))
+        above = standard > 0
+        values[above] = self.upper.value_at(standard[above])
+        values[~above] = -self.lower.value_at(-standard[~above])
+        return values
+
+    def inexact_tails(self) -> dict[str, float]:
+        """The tails that SciPy cannot follow to the end, each with the last exact depth in deviations."""
+        if self._normal is not None:
+            return {}
+        depths = {"lower": self.lower.exact_depth, "upper": self.upper.exact_depth}
+        return {side: max(depth, 0.0) for side, depth in depths.items() if depth < DEEPEST}
+
+
+def _is_continuous_variable(distribution: Any) -> bool:
+    """SciPy does not export the base classes of its newer interface, so they are known by name."""
+    ancestors = {kind.__name__ for kind in type(distribution).__mro__}
+    return bool(ancestors & {"ContinuousDistribution", "Mixture"}) and hasattr(distribution, "iccdf")
+
+
+def _quartiles(name: str, ppf: Callable[[float], Any]) -> tuple[float, float, float]:
+    try:
+        with _quiet():
+            quartiles = np.array([ppf(level) for level in (0.25, 0.5, 0.75)], dtype=float)
+    except (TypeError, ValueError):
+        quartiles = np.full(3, np.nan)
+    if quartiles.shape != (3,):
+        raise ConfigError(f"Input {name!r} has array parameters. Declare one input for each value.")
+    if not (np.isfinite(quartiles).all() and quartiles[0] < quartiles[2]):
+        raise ConfigError(
+            f"Input {name!r} has invalid parameters. Check that its scale is positive and that "
+            "its shape parameters are finite and in range."
+        )
+    return float(quartiles[0]), float(quartiles[1]), float(quartiles[2])

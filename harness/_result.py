@@ -1,0 +1,59 @@
+"""The outcome of a run, as `result.json` stores it."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ._findings import Findings
+
+FORMAT = 1
+
+Verdict = Literal["pass", "fail", "undecided"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Findings):
+    """An estimator's findings, with all that is needed to repeat the run."""
+
+    scenario: str
+    estimator: str
+    seed: int
+    calls: int
+    confidence: float
+    verdict: Verdict | None
+    options: dict[str, Any]
+    versions: dict[str, str]
+    timings: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        content = _plain(asdict(self))
+        first = ("scenario", "estimator", "seed", "status", "calls", "confidence", "verdict")
+        return {"format": FORMAT} | {key: content[key] for key in first} | content
+
+
+def verdict_on(findings: Findings, limit: float | None) -> Verdict | None:
+    """Whether the failure probability is at most `limit`. Only a certified bound decides."""
+    if limit is None:
+        return None
+    lower, upper = findings.lower, findings.upper
+    if lower and lower.grade == "certified" and lower.value > limit:
+        return "fail"
+    if upper and upper.grade == "certified" and upper.value <= limit:
+        return "pass"
+    return "undecided"
+
+
+def _plain(value: Any) -> Any:
+    """`value` in the types of strict JSON, which has null in place of NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)

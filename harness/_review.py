@@ -1,0 +1,64 @@
+"""Rules that hold for the findings of every estimator, an outsider's too."""
+
+from dataclasses import replace
+
+from scipy.special import ndtr
+
+from ._errors import RunError
+from ._findings import Assumption, Bound, Findings
+from ._scenario import Scenario, inexact_tails
+
+# A tail held at its last exact value spoils an estimate once its mass is this share of it.
+TAIL_SHARE = 0.01
+
+
+def review(findings: Findings, scenario: Scenario) -> Findings:
+    """The findings as they may be reported."""
+    if not isinstance(findings, Findings):
+        raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
+    return _allow_for_inexact_tails(_withdraw_refuted(findings, scenario), scenario)
+
+
+def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
+    declared = {"monotone": scenario.monotone is not None, "convex": scenario.convex}
+    assumptions = {name: Assumption("untested") for name in declared if declared[name]} | findings.assumptions
+    refuted = [name for name, assumption in assumptions.items() if assumption.verdict == "refuted"]
+
+    def standing(bound: Bound | None) -> Bound | None:
+        return None if bound is None or set(refuted) & set(bound.assumes) else bound
+
+    warnings = [
+        f"The {name} declaration is false: simulated points contradict it. Every bound that rests on it is "
+        f"withdrawn. See assumptions.{name}.counterexample in the result, and correct or drop the declaration."
+        for name in refuted
+    ]
+    return replace(
+        findings,
+        lower=standing(findings.lower),
+        upper=standing(findings.upper),
+        assumptions=assumptions,
+        warnings=[*warnings, *findings.warnings],
+    )
+
+
+def _allow_for_inexact_tails(findings: Findings, scenario: Scenario) -> Findings:
+    """The simulated inputs differ from the declared ones only in those tails, so bounds move by their mass."""
+    tails = inexact_tails(scenario)
+    if not tails:
+        return findings
+    mass = float(sum(ndtr(-depth) for _, _, depth in tails))
+    name, side, depth = min(tails, key=lambda tail: tail[2])
+    others = f" {len(tails) - 1} more tail(s) are held likewise." if len(tails) > 1 else ""
+    warning = (
+        f"SciPy cannot follow the {side} tail of input {name!r} past {depth:g} deviations, so it is held "
+        f"there.{others} The estimate may be off by up to {mass:.1e}; the bounds allow for that."
+    )
+    lower, upper, estimate = findings.lower, findings.upper, findings.estimate
+    spoiled = findings.status == "complete" and estimate is not None and mass > TAIL_SHARE * estimate.value
+    return replace(
+        findings,
+        status="not_converged" if spoiled else findings.status,
+        lower=lower and replace(lower, value=max(lower.value - mass, 0.0)),
+        upper=upper and replace(upper, value=min(upper.value + mass, 1.0)),
+        warnings=[*findings.warnings, warning],
+    )

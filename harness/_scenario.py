@@ -1,0 +1,135 @@
+"""What is tested: random inputs, a simulator's margin, and what the user declares about failures."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._errors import ConfigError, unknown
+from ._marginal import Marginal
+
+MAX_INPUTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A system under test.
+
+    Args:
+        name: What results call it.
+        inputs: Continuous `scipy.stats` distributions by name, in the order of the margin's columns.
+        margin: Maps physical values, (n, d), to margins, (n,). A margin <= 0 is a failure.
+        monotone: For every input, +1 if larger is more dangerous and -1 if smaller is.
+        convex: Declares that the safe set is convex in standard normal coordinates.
+        correlation: The (d, d) correlation matrix of a Gaussian copula over the inputs.
+    """
+
+    name: str
+    inputs: Mapping[str, Any]
+    margin: Callable[[np.ndarray], ArrayLike]
+    _: KW_ONLY
+    monotone: Mapping[str, int] | None = None
+    convex: bool = False
+    correlation: ArrayLike | None = None
+    _marginals: list[Marginal] = field(init=False, repr=False)
+    _cholesky: np.ndarray | None = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise ConfigError("A scenario needs a name. Give some text, such as name='cut_in'.")
+        if not callable(self.margin):
+            raise ConfigError("margin must be a function from an (n, d) array of inputs to n margins.")
+        if not isinstance(self.convex, bool | np.bool_):
+            raise ConfigError(f"convex must be True or False, not {self.convex!r}.")
+        object.__setattr__(self, "_marginals", _marginals(self.inputs))
+        object.__setattr__(self, "inputs", dict(self.inputs))
+        if self.monotone is not None:
+            object.__setattr__(self, "monotone", _directions(self.monotone, list(self.inputs)))
+        object.__setattr__(self, "_cholesky", _cholesky(self.correlation, list(self.inputs)))
+
+    @property
+    def dimension(self) -> int:
+        """The number of inputs."""
+        return len(self.inputs)
+
+    @property
+    def independent(self) -> bool:
+        """Whether each standard coordinate drives one input alone."""
+        return self._cholesky is None
+
+    def to_physical(self, points: np.ndarray) -> np.ndarray:
+        """Physical values, (n, d), for independent standard normal coordinates, (n, d)."""
+        if self._cholesky is not None:
+            points = points @ self._cholesky.T
+        values = np.empty(points.shape)
+        for column, marginal in enumerate(self._marginals):
+            values[:, column] = marginal.to_physical(points[:, column])
+        return values
+
+    def named(self, point: np.ndarray) -> dict[str, float]:
+        """Physical values by input name, for one point in standard coordinates, (d,)."""
+        return dict(zip(self.inputs, self.to_physical(point[None])[0].tolist(), strict=True))
+
+
+def inexact_tails(scenario: Scenario) -> list[tuple[str, str, float]]:
+    """(input, side, depth in deviations) for each tail that is held at its last exact value."""
+    pairs = zip(scenario.inputs, scenario._marginals, strict=True)
+    return [(name, *tail) for name, marginal in pairs for tail in marginal.inexact_tails().items()]
+
+
+def _marginals(inputs: Mapping[str, Any]) -> list[Marginal]:
+    if not isinstance(inputs, Mapping) or not inputs:
+        raise ConfigError("inputs must map names to distributions, such as {'speed': stats.norm(25, 2.5)}.")
+    if len(inputs) > MAX_INPUTS:
+        raise ConfigError(f"{len(inputs):,} inputs are too many. Keep to the limit of {MAX_INPUTS:,}.")
+    shared: dict[int, Marginal] = {}
+    for name, distribution in inputs.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ConfigError(f"Each input needs text as its name, not {name!r}.")
+        if id(distribution) not in shared:
+            shared[id(distribution)] = Marginal(name, distribution)
+    return [shared[id(distribution)] for distribution in inputs.values()]
+
+
+def _directions(monotone: Mapping[str, int], names: list[str]) -> dict[str, int]:
+    if not isinstance(monotone, Mapping):
+        raise ConfigError(f"monotone must map each input to +1 or -1, such as {{{names[0]!r}: +1}}.")
+    known = set(names)
+    for name, direction in monotone.items():
+        if name not in known:
+            raise unknown("input in monotone:", name, names)
+        if isinstance(direction, bool) or not np.isscalar(direction) or direction not in (1, -1):
+            raise ConfigError(
+                f"monotone[{name!r}] is {direction!r}. Use +1 if larger is more dangerous, -1 if smaller is."
+            )
+    if missing := [name for name in names if name not in monotone]:
+        raise ConfigError(
+            f"monotone leaves out {', '.join(missing[:10])}. "
+            "A bound needs a direction for every input: add them, or drop the declaration."
+        )
+    return {name: int(monotone[name]) for name in names}
+
+
+def _cholesky(correlation: ArrayLike | None, names: list[str]) -> np.ndarray | None:
+    from scipy.linalg.lapack import dpotrf
+
+    if correlation is None:
+        return None
+    size = len(names)
+    try:
+        matrix = np.array(correlation, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.shape != (size, size) or not np.isfinite(matrix).all():
+        raise ConfigError(f"correlation must be a {size} by {size} matrix of numbers, a row for each input.")
+    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
+        raise ConfigError("correlation must be symmetric with ones on its diagonal. Is it a covariance?")
+    factor, failed_at = dpotrf(matrix, lower=True)
+    if failed_at:
+        raise ConfigError(
+            f"correlation is not positive definite: the entries for input {names[failed_at - 1]!r} "
+            "contradict those before it. Weaken them, or estimate the whole matrix from one data set."
+        )
+    return None if np.array_equal(matrix, np.eye(size)) else factor

@@ -1,0 +1,113 @@
+"""The whole plugin contract: the hooks, and the types that pass through them.
+
+A hook of the first kind returns a mapping from name to factory. A factory's keyword arguments are
+its options, and their defaults are the options' defaults.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pluggy
+
+from ._errors import ConfigError
+from ._evaluator import Evaluator, Executor, Samples
+from ._findings import Assumption, Bound, Estimate, Findings
+from ._result import Result
+from ._scenario import Scenario
+from .geometry.program import Program, Solution, Solver
+
+__all__ = [
+    "Assumption",
+    "Bound",
+    "Estimate",
+    "Estimator",
+    "Evaluator",
+    "Executor",
+    "Findings",
+    "Program",
+    "Run",
+    "Sampler",
+    "Samples",
+    "Solution",
+    "Solver",
+    "hookimpl",
+]
+
+hookimpl = pluggy.HookimplMarker("harness")
+_hookspec = pluggy.HookspecMarker("harness")
+
+
+class Sampler(Protocol):
+    """Stage 1: finds out where the failures are."""
+
+    def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
+        """Spend at most `calls` calls, and return every point that was simulated."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that an estimator may use."""
+
+    scenario: Scenario
+    evaluator: Evaluator
+    sampler: Sampler
+    solver: Solver
+    rng: np.random.Generator
+    confidence: float
+
+    def need_budget(self, least: int) -> None:
+        """Refuse a budget below `least`. Call it before the first simulation."""
+        if self.evaluator.budget < least:
+            raise ConfigError(
+                f"A budget of {self.evaluator.budget:,} calls is too small for this estimator. "
+                f"Use budget={least} or more."
+            )
+
+
+class Estimator(Protocol):
+    """Turns a budget of calls into figures."""
+
+    def estimate(self, run: Run) -> Findings:
+        """Run the method, with `run.rng` as the only source of randomness."""
+
+
+@_hookspec
+def harness_scenarios() -> Mapping[str, Callable[..., Scenario]]:
+    """Offer scenarios. Fires when plugins are loaded."""
+    return {}
+
+
+@_hookspec
+def harness_samplers() -> Mapping[str, Callable[..., Sampler]]:
+    """Offer Stage 1 samplers. Fires when plugins are loaded."""
+    return {}
+
+
+@_hookspec
+def harness_estimators() -> Mapping[str, Callable[..., Estimator]]:
+    """Offer estimators. Fires when plugins are loaded."""
+    return {}
+
+
+@_hookspec
+def harness_solvers() -> Mapping[str, Callable[..., Solver]]:
+    """Offer mixed-integer solvers. Fires when plugins are loaded."""
+    return {}
+
+
+@_hookspec
+def harness_executors() -> Mapping[str, Callable[..., Executor]]:
+    """Offer ways to run batches of calls. Fires when plugins are loaded."""
+    return {}
+
+
+@_hookspec
+def harness_progress(stage: str, calls: int, budget: int) -> None:
+    """Observe a run. Fires when a stage begins, and after each batch of calls."""
+
+
+@_hookspec
+def harness_finished(result: Result) -> None:
+    """Observe a result. Fires once, after the run folder is written, unless the run raised."""

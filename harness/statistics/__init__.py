@@ -1,0 +1,1 @@
+"""Intervals, weights and mixtures. Private: shared by the built-in plugins, and free to change."""
