@@ -1,7 +1,7 @@
 """The only code that calls a simulator."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -45,7 +45,14 @@ class Samples:
         return Samples(self.points[rows], self.margins[rows])
 
     def __add__(self, other: "Samples") -> "Samples":
-        return Samples(np.vstack([self.points, other.points]), np.concatenate([self.margins, other.margins]))
+        return Samples.joined([self, other])
+
+    @staticmethod
+    def joined(parts: Sequence["Samples"]) -> "Samples":
+        """All the rows of one or more parts, in order."""
+        return Samples(
+            np.vstack([part.points for part in parts]), np.concatenate([part.margins for part in parts])
+        )
 
 
 class Evaluator:

@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 from harness.hookspecs import Sampler, hookimpl
 
+from .boundary import Boundary
+from .cross_entropy import CrossEntropy
+from .splitting import Splitting
 from .uniform import Uniform
 
 
 @hookimpl
 def harness_samplers() -> dict[str, Callable[..., Sampler]]:
-    return {"uniform": Uniform}
+    return {"boundary": Boundary, "cross_entropy": CrossEntropy, "splitting": Splitting, "uniform": Uniform}

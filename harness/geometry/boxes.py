@@ -1,0 +1,33 @@
+"""Axis-aligned boxes in standard normal coordinates, whose probabilities are exact products."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+
+def interval_masses(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The standard normal probability between each pair of ends, taken from the nearer tail."""
+    return np.where(lower > 0, ndtr(-lower) - ndtr(-upper), ndtr(upper) - ndtr(lower))
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Boxes from `lower` to `upper`, both (k, d). An end may be infinite."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def masses(self) -> np.ndarray:
+        """The probability of each box, (k,)."""
+        return interval_masses(self.lower, self.upper).prod(axis=1)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent draws, (count, d): a box in proportion to its probability, then a point in it."""
+        masses = self.masses()
+        chosen = rng.choice(len(masses), count, p=masses / masses.sum())
+        lower, upper = self.lower[chosen], self.upper[chosen]
+        sign = np.where(lower > 0, -1.0, 1.0)  # mirrored into the lower tail, where ndtr is exact
+        start, end = ndtr(sign * lower), ndtr(sign * upper)
+        levels = np.clip(start + rng.random(lower.shape) * (end - start), 1e-320, 1 - 1e-16)
+        return np.clip(sign * ndtri(levels), lower, upper)

@@ -1,0 +1,57 @@
+"""Moves points about on a learned model, in standard coordinates. None of it costs a call."""
+
+import numpy as np
+
+from .surrogate import Model
+
+TARGET_ACCEPTANCE = 0.35
+STRIDE = 0.3  # deviations in one step down a slope
+MOST_STRIDES = 130  # enough to reach the end of the normal tail
+
+
+def settle(
+    model: Model, starts: np.ndarray, spread: np.ndarray | float, moves: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Move each start toward N(0, spread^2 I) restricted to the predicted failure set.
+
+    The moves are preconditioned Crank-Nicolson steps, which do not slow down with the dimension.
+    Nothing is resampled, so a way of failing that has a start keeps it, however unlikely it looks.
+    """
+    points, count = starts.astype(np.float32), len(starts)
+    scores = model.score(points)
+    size = np.full(count, 0.2, dtype=np.float32)
+    spread = np.asarray(spread, dtype=np.float32)
+    for _ in range(moves):
+        noise = rng.standard_normal(points.shape, dtype=np.float32)
+        proposed = np.sqrt(1 - size**2)[:, None] * points + (size * spread)[:, None] * noise
+        proposed_scores = model.score(proposed)
+        accepted = proposed_scores >= np.minimum(scores, 0)  # a start outside the set may only climb
+        points[accepted], scores[accepted] = proposed[accepted], proposed_scores[accepted]
+        size = np.clip(size * np.exp(0.3 * (accepted - TARGET_ACCEPTANCE), dtype=np.float32), 0.01, 0.9)
+    return points.astype(float)
+
+
+def climb(model: Model, starts: np.ndarray) -> np.ndarray:
+    """Follow the gradient from each start until a failure is predicted or the score stops rising."""
+    points, scores = starts.copy(), model.score(starts)
+    stride = np.full(len(points), STRIDE)
+    for _ in range(MOST_STRIDES):
+        moving = np.flatnonzero((scores <= 0) & (stride > STRIDE / 20))
+        if len(moving) == 0:
+            break
+        proposed = points[moving] + stride[moving, None] * unit_vectors(model.gradient(points[moving]))
+        proposed_scores = model.score(proposed)
+        rose = proposed_scores > scores[moving]
+        points[moving[rose]], scores[moving[rose]] = proposed[rose], proposed_scores[rose]
+        stride[moving[~rose]] /= 2
+    return points
+
+
+def unit_vectors(vectors: np.ndarray) -> np.ndarray:
+    """Each row at length 1; a row of zeros stays so."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+def starts_among(failures: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` rows of `failures`, with as few repeats as possible."""
+    return failures[np.resize(rng.permutation(len(failures)), count)]

@@ -1,0 +1,119 @@
+"""Learns the failure set from simulated points, so that searching it costs no calls."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import expit
+
+from .backprop import train
+from .network import Network
+from .surface import Surface, typical_margin
+
+HIDDEN = (48, 48, 48)
+BATCH = 256
+RATE = 0.025
+DECAY = 0.03
+INPUT_SCALE = 6.0  # deviations that the network sees as one unit
+LOGIT_SCALE = 10.0  # lets the label's output become sharp within a short training
+HUBER_WIDTH = 0.1
+LARGEST_MARGIN = 1e6  # in typical margins; an infinite margin is learned as this
+RARER_LABEL_SHARE = 0.1  # the least share of a batch that either label fills
+LABEL, MARGIN = 0, 1  # the network's outputs
+
+
+class Model(Protocol):
+    """Scores points in standard coordinates, (n, d): above 0 predicts a failure."""
+
+    def score(self, points: np.ndarray) -> np.ndarray: ...
+
+    def gradient(self, points: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class _Head:
+    network: Network
+    output: int
+
+    def score(self, points: np.ndarray) -> np.ndarray:
+        return self.network(points / INPUT_SCALE)[:, self.output]
+
+    def gradient(self, points: np.ndarray) -> np.ndarray:
+        return self.network.gradient(points / INPUT_SCALE, self.output) / INPUT_SCALE
+
+
+class Surrogate:
+    """A ReLU classifier that also learns the margin, and a response surface to rival it.
+
+    Labels alone waste what a smooth margin tells; margins alone are misled by plateaus and decoys.
+    After `learn`, `classifier` is the model to trust about failures, and `slope` the one to follow
+    toward them.
+    """
+
+    classifier: Model
+    slope: Model
+
+    def __init__(self, dimension: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._network = Network.random([dimension, *HIDDEN, 2], rng)
+        self._surface: Surface | None = None
+        self._seen = 0
+
+    def learn(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
+        """Train on all samples so far: those of the last call to `learn` first, then the new ones."""
+        margins = _in_typical_units(margins)
+        new = np.arange(self._seen, len(points))
+        if self._seen == 0:  # hold a fifth back, to judge the two models on
+            old, new = np.split(self._rng.permutation(new), [len(points) * 4 // 5])
+            self._fit(points[old], margins[old], steps)
+            steps //= 2
+        self._seen = len(points)
+        lead = self._surface_lead(points[new], margins[new])
+        self._fit(points, margins, steps)
+        self.classifier, self.slope = _Head(self._network, LABEL), _Head(self._network, MARGIN)
+        if self._surface is not None and lead >= 0:
+            self.slope = self._surface
+            # A way of failing that only the network has learned outweighs a sharper boundary elsewhere.
+            if _errors(self._surface, points, margins) <= _errors(self.classifier, points, margins) + lead:
+                self.classifier = self._surface
+
+    def _surface_lead(self, points: np.ndarray, margins: np.ndarray) -> int:
+        """How many fewer unseen labels the surface gets wrong than the network; margins break a tie."""
+        if self._surface is None or len(points) == 0:
+            return -1
+        lead = _errors(_Head(self._network, LABEL), points, margins) - _errors(self._surface, points, margins)
+        predictions = np.arcsinh(self._surface.score(points)), _Head(self._network, MARGIN).score(points)
+        surface_miss, network_miss = np.abs(np.array(predictions) + np.arcsinh(margins)).mean(axis=1)
+        return lead or -int(surface_miss > network_miss)
+
+    def _fit(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
+        failed, norms = margins <= 0, np.linalg.norm(points, axis=1)
+        label_shares = np.where(failed, failed.mean(), 1 - failed.mean())
+        nearness = np.median(norms) / np.maximum(
+            norms, np.median(norms)
+        )  # far points carry little probability
+        odds = np.maximum(1, RARER_LABEL_SHARE / label_shares) * nearness**2
+        batches = self._rng.choice(len(points), (steps, BATCH), p=odds / odds.sum())
+        targets = np.column_stack([failed, -np.arcsinh(margins)])
+        self._network = train(self._network, points / INPUT_SCALE, targets, batches, loss_slopes, RATE, DECAY)
+        self._surface = Surface.fit(points, margins)
+
+
+def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Derivatives of the cross-entropy of the label plus the Huber loss of the margin."""
+    slopes = np.empty_like(outputs)
+    logits = np.clip(LOGIT_SCALE * outputs[:, LABEL], -20, 20)  # beyond, the slopes become denormal and slow
+    slopes[:, LABEL] = LOGIT_SCALE * (expit(logits) - targets[:, LABEL])
+    slopes[:, MARGIN] = np.clip((outputs[:, MARGIN] - targets[:, MARGIN]) / HUBER_WIDTH, -1, 1)
+    return slopes
+
+
+def _in_typical_units(margins: np.ndarray) -> np.ndarray:
+    unit = typical_margin(margins[np.isfinite(margins)])
+    with np.errstate(over="ignore"):
+        scaled = np.clip(margins / unit, -LARGEST_MARGIN, LARGEST_MARGIN)
+    return np.where(margins > 0, np.maximum(scaled, 1e-30), scaled)  # rounding must not change a label
+
+
+def _errors(model: Model, points: np.ndarray, margins: np.ndarray) -> int:
+    return int(((model.score(points) > 0) != (margins <= 0)).sum())

@@ -1,0 +1,60 @@
+"""The mean of independent terms: its standard error, and finite-sample bounds on it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+# The shares of its wealth that a gambler may stake. Spreading over them needs no choice after the data.
+STAKES = np.array([0.9, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01])
+
+
+@dataclass(frozen=True)
+class Mean:
+    """The average of `count` terms, and its standard error."""
+
+    value: float
+    error: float
+    count: int
+
+    @classmethod
+    def of(cls, terms: np.ndarray) -> "Mean":
+        scale = float(np.abs(terms).max()) or 1.0  # the square of a tiny term would underflow
+        deviation = float(np.std(terms / scale, ddof=1)) * scale
+        return cls(float(terms.mean()), deviation / math.sqrt(len(terms)), len(terms))
+
+    def bernstein_radius(self, largest: float, alpha: float) -> float:
+        """How far the true mean of terms in [0, `largest`] can be from `value`, on one side.
+
+        Maurer and Pontil, "Empirical Bernstein bounds and sample variance penalization", Theorem 4.
+        """
+        log_term = math.log(2 / alpha)
+        return self.error * math.sqrt(2 * log_term) + 7 * largest * log_term / (3 * (self.count - 1))
+
+
+def betting_lower(terms: np.ndarray, alpha: float) -> float:
+    """A lower bound on the mean shared by non-negative terms, however large a term can be.
+
+    Each term needs that mean given those before it. At the true mean m, the product of
+    1 - stake + stake * term / m has expectation 1, so it reaches 1 / alpha with probability at most
+    alpha. It falls as m grows, which rules out every smaller m (Waudby-Smith and Ramdas,
+    "Estimating means of bounded random variables by betting").
+    """
+    positive = terms[terms > 0]
+    if len(positive) == 0:
+        return 0.0
+    average = float(terms.mean())
+    losses = (len(terms) - len(positive)) * np.log1p(-STAKES)
+    scaled = positive / average
+
+    def ruled_out(share: float) -> bool:
+        wealth = losses + np.log1p(np.outer(STAKES, scaled / share - 1)).sum(axis=1)
+        return bool(np.logaddexp.reduce(wealth) >= math.log(len(STAKES) / alpha))
+
+    low, high = -100.0, 0.0  # logs of a share of the average
+    if not ruled_out(math.exp(low)):
+        return 0.0
+    for _ in range(24):
+        middle = (low + high) / 2
+        low, high = (middle, high) if ruled_out(math.exp(middle)) else (low, middle)
+    return average * math.exp(low)

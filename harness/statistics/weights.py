@@ -1,0 +1,37 @@
+"""Importance weights: their quality, and sampling in proportion to them."""
+
+import numpy as np
+
+
+def relative(log_weights: np.ndarray) -> np.ndarray:
+    """Weights scaled so that the largest is 1."""
+    return np.exp(log_weights - log_weights.max())
+
+
+def effective_size(weights: np.ndarray) -> float:
+    """Kish's effective sample size; 0 if no weight is positive."""
+    if not weights.any():
+        return 0.0
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / np.square(scaled).sum())
+
+
+def inclusion_chances(priorities: np.ndarray, count: float) -> np.ndarray:
+    """Chances in proportion to positive `priorities`, capped at 1, that add up to `count`."""
+    if count >= len(priorities):
+        return np.ones(len(priorities))
+    chances, certain = np.ones(len(priorities)), np.zeros(len(priorities), dtype=bool)
+    while True:
+        rest = priorities[~certain]
+        chances[~certain] = rest * ((count - certain.sum()) / rest.sum())
+        if chances.max() <= 1:
+            return chances
+        certain |= chances > 1
+        chances[certain] = 1
+
+
+def systematic_sample(chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Indices such that each is taken as often, on average, as its chance. The chances add up to an integer."""
+    edges = np.cumsum(chances)
+    marks = rng.random() + np.arange(round(edges[-1]))
+    return np.minimum(np.searchsorted(edges, marks, side="right"), len(chances) - 1)

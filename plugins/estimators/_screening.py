@@ -1,0 +1,109 @@
+"""Stage 2 on the real simulator: importance sampling that simulates only the draws in doubt.
+
+A round draws many candidates from a mixture on the learned failure set, and counts each as the
+classifier predicts. It then simulates a random few, mostly near the learned boundary, and adds each
+mistake divided by its chance of being simulated. That is unbiased whatever the classifier learned.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.hookspecs import Evaluator, Samples
+from harness.learning.proposal import fit_proposal
+from harness.learning.surrogate import Model, Surrogate
+from harness.statistics.means import Mean
+from harness.statistics.weights import inclusion_chances, systematic_sample
+
+# Fixed beforehand, which keeps the sum unbiased. The first round only shows the classifier its mistakes.
+ROUND_WEIGHTS = np.array([0.0, 0.25, 0.35, 0.4])
+TRAINING_STEPS = 500
+CANDIDATES_PER_CALL = 30
+LEAST_CANDIDATES = 20_000
+MOST_VALUES = 10_000_000  # numbers in one round's candidates
+PLAIN_SHARE = 0.15  # of the calls, made whatever the classifier says
+FIRST_DOUBT = 0.5  # the share of the probability taken to be misclassified, until a round measures it
+LEAST_DOUBT = 0.01
+FALLOFF = 1.4  # the power at which attention fades with the probability between a draw and the boundary
+NEGLIGIBLE_WEIGHT = 0.1  # relative to the estimate: a failure this well covered cannot hide much
+
+
+@dataclass(frozen=True)
+class Round:
+    estimate: Mean
+    outer: Mean  # the probability of the learned set, widened to hold the failures that matter
+    plain_terms: np.ndarray  # weight times failure, for independent draws from the proposal
+    term_sizes: np.ndarray  # what each candidate that counts added to the estimate, or took from it
+    doubt: float
+
+
+def screened_rounds(
+    evaluator: Evaluator, samples: Samples, calls: int, rng: np.random.Generator
+) -> tuple[list[Round], Samples]:
+    """Spend `calls` in rounds, retraining between them. `samples` must hold a failure."""
+    surrogate = Surrogate(evaluator.scenario.dimension, rng)
+    rounds: list[Round] = []
+    last_call = evaluator.calls + calls
+    for rounds_left in range(len(ROUND_WEIGHTS), 0, -1):
+        surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
+        count = (last_call - evaluator.calls) // rounds_left
+        doubt = rounds[-1].doubt if rounds else FIRST_DOUBT
+        outcome, simulated = screen(evaluator, surrogate.classifier, samples, count, doubt, rng)
+        rounds.append(outcome)
+        samples += simulated
+    return rounds, samples
+
+
+def screen(
+    evaluator: Evaluator, model: Model, known: Samples, calls: int, doubt: float, rng: np.random.Generator
+) -> tuple[Round, Samples]:
+    """One round, and the points that it simulated."""
+    proposal = fit_proposal(model, known.points[known.failed], rng)
+    wanted = max(CANDIDATES_PER_CALL * calls, LEAST_CANDIDATES)
+    count = max(min(wanted, MOST_VALUES // evaluator.scenario.dimension), 2 * calls)
+    candidates = proposal.draw(count, rng)
+    weights, scores = np.exp(-proposal.log_ratio(candidates)), model.score(candidates)
+    predicted = scores > 0
+
+    plain = rng.choice(count, math.ceil(PLAIN_SHARE * calls), replace=False)
+    aimed_chances = inclusion_chances(_priorities(weights, scores, doubt), calls - len(plain))
+    order = np.argsort(scores, kind="stable")  # so that the sample is spread evenly across the scores
+    chosen = np.union1d(plain, order[systematic_sample(aimed_chances[order], rng)])
+    chances = aimed_chances[chosen] + len(plain) / count * (1 - aimed_chances[chosen])
+
+    simulated = evaluator.evaluate(candidates[chosen])
+    mistakes = weights[chosen] * (simulated.failed - predicted[chosen].astype(float)) / chances
+    terms = weights * predicted
+    terms[chosen] += mistakes
+    estimate = Mean.of(terms)
+
+    failures = np.vstack([known.points[known.failed], simulated.points[simulated.failed]])
+    matter = np.exp(-proposal.log_ratio(failures)) >= NEGLIGIBLE_WEIGHT * estimate.value
+    threshold = model.score(failures[matter]).min(initial=0)
+    misclassified = np.abs(mistakes).sum() / count
+    outcome = Round(
+        estimate=estimate,
+        outer=Mean.of(weights * (scores >= threshold)),
+        plain_terms=(weights[chosen] * simulated.failed)[np.searchsorted(chosen, plain)],
+        term_sizes=np.abs(terms[terms != 0]) / count,
+        doubt=max(misclassified / estimate.value, LEAST_DOUBT) if misclassified < estimate.value else 1.0,
+    )
+    return outcome, simulated
+
+
+def _priorities(weights: np.ndarray, scores: np.ndarray, doubt: float) -> np.ndarray:
+    """Weight times doubt, where doubt fades with the probability between a draw and the boundary.
+
+    Measuring that distance in probability needs no calibrated classifier, and gives a tail heavy
+    enough to catch a confident mistake.
+    """
+    predicted = scores > 0
+    total = weights[predicted].sum()
+    if total < 1e-300:
+        return np.ones(len(weights))
+    shares, between = weights / total, np.empty(len(weights))
+    for side in (np.flatnonzero(predicted), np.flatnonzero(~predicted)):
+        outward = side[np.argsort(np.abs(scores[side]), kind="stable")]
+        between[outward] = np.cumsum(shares[outward]) + doubt
+    return np.maximum(shares / between * between ** (1 - FALLOFF), 1e-100)

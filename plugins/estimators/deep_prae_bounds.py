@@ -1,0 +1,137 @@
+"""Deep-PrAE UB and LB (Algorithms 1 and 2): bound the probability of a learned outer or inner set."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from harness import ConfigError
+from harness.geometry.dominating import CUT_DEPTH, dominating_points
+from harness.hookspecs import Bound, Findings, Run, Samples
+from harness.statistics.binomial import exact_upper
+from harness.statistics.known_set import dominating_mixture, weighted_hits
+from harness.statistics.means import Mean, betting_lower
+
+from ._stages import (
+    LEAST_BUDGET,
+    check_monotone,
+    correlation_warnings,
+    described,
+    directions,
+    explore,
+    usable_directions,
+)
+
+if TYPE_CHECKING:
+    from ._learned_set import LearnedSet
+
+NAIVE_SHARE = 0.05  # without a declaration, these draws give the bound if no failure is found
+
+
+@dataclass(frozen=True)
+class _DeepPraeBound:
+    """Args:
+    width: Hidden units of the classifier. More fit better, and take the solver longer.
+    max_points: The most dominating points to search for.
+    draws: Stage 2 draws, which cost no calls.
+    """
+
+    outer: ClassVar[bool]
+
+    width: int = 12
+    max_points: int = 30
+    draws: int = 400_000
+
+    def __post_init__(self) -> None:
+        for name, least, most in (("width", 2, 256), ("max_points", 1, 10_000), ("draws", 1000, 50_000_000)):
+            if not least <= getattr(self, name) <= most:
+                raise ConfigError(
+                    f"Option estimator.{name} is {getattr(self, name)}. Give {least} to {most:,}."
+                )
+
+    def estimate(self, run: Run) -> Findings:
+        run.need_budget(LEAST_BUDGET)
+        evaluator, scenario = run.evaluator, run.scenario
+        naive_calls = int(NAIVE_SHARE * evaluator.budget) if directions(scenario) is None else 0
+        naive = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
+        samples = naive + explore(run, evaluator.remaining)
+        assumptions = check_monotone(scenario, samples)
+        signs = usable_directions(scenario, assumptions)
+
+        if samples.failed.any() or (self.outer and signs is not None):
+            findings = self._learn_and_bound(run, samples, signs)
+        elif self.outer:
+            upper = exact_upper(0, naive_calls, 1 - run.confidence)
+            findings = Findings(upper=Bound(upper, "certified", (), "clopper_pearson"))
+        else:
+            findings = Findings(lower=Bound(0.0, "certified", (), "deep_prae_lb"))
+        return replace(
+            findings,
+            status="complete" if samples.failed.any() else "no_failure_found",
+            assumptions=assumptions,
+            warnings=findings.warnings + correlation_warnings(scenario),
+        )
+
+    def _learn_and_bound(self, run: Run, samples: Samples, signs: np.ndarray | None) -> Findings:
+        from ._learned_set import calibrate_empirically, calibrate_exactly  # imports PyTorch
+
+        if self.outer and samples.failed.all():
+            return Findings(upper=Bound(1.0, "certified", (), "deep_prae_ub"))
+        run.evaluator.announce("training and calibrating the classifier")
+        if signs is None:
+            return self._bound(run, calibrate_empirically(samples, self.outer, self.width, run.rng), None)
+        oriented = Samples(samples.points * signs, samples.margins)
+        return self._bound(
+            run, calibrate_exactly(oriented, self.outer, self.width, run.solver, run.rng), signs
+        )
+
+    def _bound(self, run: Run, learned: "LearnedSet", signs: np.ndarray | None) -> Findings:
+        """Stage 2, which calls no simulator. With `signs`, the set is in oriented coordinates and proven."""
+        run.evaluator.announce("Stage 2: searching for dominating points")
+        search = dominating_points(learned.network.layers, learned.threshold, run.solver, self.max_points)
+        run.evaluator.announce("Stage 2: importance sampling on the learned set")
+        proposal, largest = dominating_mixture(search.points, CUT_DEPTH, search.basis, search.reach)
+        terms = weighted_hits(learned.holds, proposal, run.scenario.dimension, self.draws, run.rng)
+        mass, alpha = Mean.of(terms), 1 - run.confidence
+        if self.outer:
+            value = mass.value + mass.bernstein_radius(largest, alpha) + learned.mass_outside_cube()
+        else:
+            value = betting_lower(terms, alpha)
+
+        method = "deep_prae_ub" if self.outer else "deep_prae_lb"
+        bound = Bound(min(value, 1.0), "certified", ("monotone",), method)
+        if signs is None:
+            bound = replace(bound, grade="empirical", assumes=())
+        radius = mass.bernstein_radius(largest, alpha / 2)
+        warnings = {
+            "The solver's limit cut the calibration short, so the threshold is a proven bound and not the best "
+            "one. The result stands; raising solver.max_nodes may tighten it.": learned.calibration
+            == "cut_short",
+            "The search for dominating points was cut short, so the rest of the set is allowed for by its "
+            "proven distance. The result stands; raising estimator.max_points or the solver's limits may "
+            "tighten it.": search.status != "complete",
+        }
+        return Findings(
+            lower=None if self.outer else bound,
+            upper=bound if self.outer else None,
+            diagnostics={
+                "learned_set": {
+                    "probability": mass.value,
+                    "std_error": mass.error,
+                    "interval": [max(mass.value - radius, 0.0), min(mass.value + radius, 1.0)],
+                    "threshold": learned.threshold,
+                    "calibration": learned.calibration,
+                },
+                "search": {"status": search.status, "proven_distance": search.reach},
+                "dominating_points": described(run.scenario, search.points * (1 if signs is None else signs)),
+            },
+            warnings=[warning for warning, holds in warnings.items() if holds],
+        )
+
+
+class DeepPraeUpperBound(_DeepPraeBound):
+    outer = True
+
+
+class DeepPraeLowerBound(_DeepPraeBound):
+    outer = False

@@ -1,0 +1,28 @@
+"""Widens the input distribution until failures appear, which no plateau or decoy in the margin can mislead."""
+
+import numpy as np
+
+from harness.hookspecs import Evaluator, Samples
+
+SPREADS = 1.5 ** np.arange(8)  # up to 17 deviations, which reaches the end of the normal tail
+PILOT_SHARE = 0.075
+ENOUGH_FAILURES = 0.12  # the share of a pilot that must fail for the widening to stop
+BLIND_SPREAD = 2.0  # used when no pilot fails
+RESCUE_SHARE = 0.3  # of its calls, what a margin-led sampler keeps back in case it stalls
+
+
+def widen(evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
+    """Pilots at growing spreads, then the remaining calls around the least spread that fails often."""
+
+    def draw(spreads: np.ndarray) -> Samples:
+        noise = rng.standard_normal((len(spreads), evaluator.scenario.dimension))
+        return evaluator.evaluate(spreads[:, None] * noise)
+
+    pilots: list[Samples] = []
+    for spread in SPREADS:
+        pilots.append(draw(np.full(int(PILOT_SHARE * calls) + 1, spread)))
+        if pilots[-1].failed.mean() >= ENOUGH_FAILURES:
+            break
+    shares = np.array([pilot.failed.mean() for pilot in pilots])
+    spread = SPREADS[np.argmax(shares >= 0.75 * shares.max())] if shares.any() else BLIND_SPREAD
+    return Samples.joined([*pilots, draw(spread * rng.uniform(0.6, 1.3, calls - sum(map(len, pilots))))])

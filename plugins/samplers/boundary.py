@@ -1,0 +1,55 @@
+"""Finds every way of failing that it can, then samples along the likely part of their boundary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.hookspecs import Evaluator, Samples
+from harness.learning.particles import climb, settle, starts_among
+from harness.learning.surrogate import Surrogate
+
+from ._widening import widen
+
+WIDE_SHARE = 0.4
+ROUNDS = 4
+TRAINING_STEPS = 300
+CLIMBER_SHARE = 0.2
+HOTTEST = 1.5  # the widest spread of the particles; wider ones trace more of the boundary
+MOVES = 60
+JITTER = (
+    0.4  # most deviations of the noise, which put some particles on the safe side of the predicted boundary
+)
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """Widens the inputs until failures appear, then refines a learned boundary in rounds.
+
+    Widening sees failures in every direction and ignores misleading margins. Climbing the learned
+    margin finds the narrow failure sets that widening misses. Each round then
+    simulates particles that have settled from the known failures onto the likely part of the boundary.
+    """
+
+    def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
+        dimension = evaluator.scenario.dimension
+        samples = widen(evaluator, int(WIDE_SHARE * calls), rng)
+        surrogate = Surrogate(dimension, rng)
+        for rounds_left in range(ROUNDS, 0, -1):
+            count = (calls - len(samples)) // rounds_left
+            surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
+            samples += evaluator.evaluate(_next_points(surrogate, samples, count, rng))
+        return samples
+
+
+def _next_points(surrogate: Surrogate, samples: Samples, count: int, rng: np.random.Generator) -> np.ndarray:
+    dimension = samples.points.shape[1]
+    climbers = int(CLIMBER_SHARE * count) if samples.failed.any() else count
+    starts = rng.standard_normal((climbers, dimension))
+    lowest = np.argsort(samples.margins, kind="stable")[: 0 if samples.failed.any() else climbers // 2]
+    starts[: len(lowest)] = samples.points[lowest]
+    points = climb(surrogate.slope, starts)
+    if count > climbers:
+        failures = starts_among(samples.points[samples.failed], count - climbers, rng)
+        spreads = HOTTEST ** (rng.random(len(failures)) ** 2)
+        points = np.vstack([points, settle(surrogate.classifier, failures, spreads, MOVES, rng)])
+    return points + JITTER * rng.random((count, 1)) * rng.standard_normal(points.shape)
