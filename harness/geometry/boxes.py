@@ -18,6 +18,11 @@ class Boxes:
     lower: np.ndarray
     upper: np.ndarray
 
+    @classmethod
+    def below(cls, points: np.ndarray) -> "Boxes":
+        """The orthant below each point, (k, d). They overlap."""
+        return cls(np.full(points.shape, -np.inf), points)
+
     def masses(self) -> np.ndarray:
         """The probability of each box, (k,)."""
         return interval_masses(self.lower, self.upper).prod(axis=1)

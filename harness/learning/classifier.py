@@ -11,96 +11,73 @@ from torch.nn import functional
 from .backprop import cosine_schedule
 from .network import Network
 
-RATE = 0.03
-LABEL_STEPS = 1200
-MASS_STEPS = 1200
-BATCH = 1024
-SHARPNESS = 30.0  # logits per unit of output, once the boundary is roughly in place
+RATE = 0.02
+STEPS = 600  # in each phase
+SHARPNESS = (3.0, 10.0, 30.0)  # logits per unit of output in each phase: a soft boundary moves further
+CONCAVE_EVERY = 4  # one unit in so many bends the output downward, so that its low side need not be convex
 
 
 class Classifier(torch.nn.Module):
     """One hidden layer. If `monotone`, its output never falls as a coordinate grows."""
 
-    def __init__(self, anchors: np.ndarray, width: int, monotone: bool, rng: np.random.Generator) -> None:
-        """Each unit's kink starts at one of `anchors`, (n, d), which should lie near the boundary."""
+    def __init__(self, normals: np.ndarray, anchors: np.ndarray, monotone: bool) -> None:
+        """Unit k starts as a kink through `anchors[k]`, rising along `normals[k]`; both are (width, d)."""
         super().__init__()
         self.monotone = monotone
-        directions = rng.standard_normal((anchors.shape[1], width))
+        normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        concave = np.arange(len(normals))[::-1] < len(normals) // CONCAVE_EVERY
+        self.signs = _tensor(np.where(concave, -1.0, 1.0))
         self.scale = max(float(np.median(np.linalg.norm(anchors, axis=1))), 1.0)
-        # Half the units bend the output upward and half downward, so the set need not be convex.
-        self.signs = torch.tensor(np.resize([1.0, -1.0], width), dtype=torch.float32)
-        if monotone:
-            directions = directions**2
-        directions /= np.linalg.norm(directions, axis=0)
-        offsets = -np.einsum("wd,dw->w", anchors[rng.integers(len(anchors), size=width)], directions)
-        self.directions = _parameter(directions)
-        self.offsets = _parameter(offsets / self.scale)
-        self.heights = _parameter(np.full(width, 2 / width))
-        self.bias = _parameter(np.zeros(1))
+        self.directions = _parameter(normals.T)
+        self.offsets = _parameter(-np.einsum("kd,kd->k", normals, anchors) / self.scale)
+        self.heights = _parameter(np.where(concave, 0.1, 0.5))
 
     def forward(self, points: Tensor) -> Tensor:
-        weights, biases, heights, bias = self._layers()
-        return torch.addmm(biases, points, weights).relu() @ heights + bias
+        weights, biases, heights = self._layers()
+        return torch.addmm(biases, points, weights).relu() @ heights
 
     def export(self) -> Network:
-        """The same function up to a positive factor, scaled so that a solver's tolerances are small on it."""
-        weights, biases, heights, bias = (each.detach().double().numpy() for each in self._layers())
+        """The same function up to a positive factor, which makes its slope at most 1."""
+        weights, biases, heights = (each.detach().double().numpy() for each in self._layers())
         norms = np.maximum(np.linalg.norm(weights, axis=0), 1e-9)
         heights = heights * norms
-        total = max(float(np.abs(heights).sum()), 1e-9)
-        return Network(((weights / norms, biases / norms), (heights[:, None] / total, bias / total)))
+        heights /= max(float(np.abs(heights).sum()), 1e-9)
+        return Network(((weights / norms, biases / norms), (heights[:, None], np.zeros(1))))
 
-    def _layers(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    def _layers(self) -> tuple[Tensor, Tensor, Tensor]:
         directions = self.directions.abs() if self.monotone else self.directions
-        heights = self.heights.abs() if self.monotone else self.heights
-        return (
-            directions * self.signs,
-            self.offsets * self.scale * self.signs,
-            heights * self.signs,
-            self.bias,
-        )
+        return directions * self.signs, self.offsets * self.scale * self.signs, self.heights.abs() * self.signs
 
 
-def fit_labels(model: Classifier, points: np.ndarray, inside: np.ndarray, rng: np.random.Generator) -> None:
-    """Minimise the cross-entropy, with both labels equally likely in a batch."""
-    x, y = _tensor(points), _tensor(inside)
-    odds = 1 / np.where(inside, inside.sum(), (~inside).sum())
-    batches = iter(torch.tensor(rng.choice(len(points), (LABEL_STEPS, BATCH), p=odds / odds.sum())))
+def separate(model: Classifier, high: np.ndarray, draws: np.ndarray, log_weights: np.ndarray, outer: bool) -> None:
+    """Train the output to be high at every one of `high`, (m, d), and low at `draws`, (n, d).
 
-    def loss() -> Tensor:
-        rows = next(batches)
-        return functional.binary_cross_entropy_with_logits(SHARPNESS / 3 * model(x[rows]), y[rows])
-
-    _minimise(model, loss, LABEL_STEPS, RATE)
-
-
-def fit_mass(
-    model: Classifier, corners: np.ndarray, draws: np.ndarray, log_weights: np.ndarray, outer: bool
-) -> None:
-    """Train for the bound itself: the probability of the set once its threshold is calibrated.
-
-    An outer set must hold all `corners` and be unlikely; an inner set must hold none and be likely.
-    The threshold is a soft extreme over the corners, so each step works on the hardest of them.
-    `draws` and `log_weights` are an importance sample of the input distribution.
+    The threshold is a soft minimum over `high`, so each step works on the hardest of those points, as
+    calibration will. The loss is the bound itself: for an `outer` set the log of the weight above the
+    threshold, and otherwise minus the log of the weight below it.
     """
-    x, weights, sign = _tensor(np.vstack([corners, draws])), _tensor(log_weights), 1 if outer else -1
+    points, weights = _tensor(np.vstack([high, draws])), _tensor(log_weights)
 
-    def loss() -> Tensor:
-        at_corners, at_draws = (SHARPNESS * model(x)).split([len(corners), len(draws)])
-        threshold = -sign * torch.logsumexp(-sign * at_corners, 0)
-        return sign * torch.logsumexp(weights + functional.logsigmoid(at_draws - threshold), 0)
+    def loss(sharpness: float) -> Tensor:
+        at_high, at_draws = (sharpness * model(points)).split([len(high), len(draws)])
+        excess = at_draws + torch.logsumexp(-at_high, 0)
+        if not outer:
+            return -torch.logsumexp(weights + functional.logsigmoid(-excess), 0)
+        # A sigmoid has no slope left where the set has swallowed the median, so the count keeps growing.
+        return torch.logsumexp(weights + functional.logsigmoid(excess) + torch.log1p(0.1 * excess.relu()), 0)
 
-    _minimise(model, loss, MASS_STEPS, RATE / 3)
-
-
-def _minimise(model: Classifier, loss: Callable[[], Tensor], steps: int, rate: float) -> None:
-    optimiser = torch.optim.Adam(model.parameters(), betas=(0.9, 0.99), fused=True)
     with _one_thread(), torch.enable_grad():
-        for step_rate in cosine_schedule(rate, steps):
-            optimiser.param_groups[0]["lr"] = step_rate
-            optimiser.zero_grad()
-            loss().backward()
-            optimiser.step()
+        for phase, sharpness in enumerate(SHARPNESS):
+            _minimise(model, loss, sharpness, RATE / 2**phase)
+
+
+def _minimise(model: Classifier, loss: Callable[[float], Tensor], sharpness: float, rate: float) -> None:
+    optimiser = torch.optim.Adam(model.parameters(), betas=(0.9, 0.99), fused=True)
+    for step_rate in cosine_schedule(rate, STEPS):
+        optimiser.param_groups[0]["lr"] = step_rate
+        optimiser.zero_grad()
+        loss(sharpness).backward()
+        optimiser.step()
 
 
 @contextmanager
@@ -115,7 +92,7 @@ def _one_thread() -> Iterator[None]:
 
 
 def _tensor(array: np.ndarray) -> Tensor:
-    return torch.tensor(array, dtype=torch.float32)
+    return torch.tensor(np.ascontiguousarray(array), dtype=torch.float32)
 
 
 def _parameter(array: np.ndarray) -> torch.nn.Parameter:

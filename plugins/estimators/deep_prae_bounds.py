@@ -38,7 +38,7 @@ class _DeepPraeBound:
 
     outer: ClassVar[bool]
 
-    width: int = 12
+    width: int = 16
     max_points: int = 30
     draws: int = 400_000
 

@@ -78,7 +78,7 @@ def lazy_lower(samples: Samples, signs: np.ndarray, alpha: float, rng: np.random
     from harness.geometry.hull import cover_counts, extreme_points
 
     mirrored = extreme_points(-samples.points[samples.failed] * signs)
-    orthants = Boxes(np.full(mirrored.shape, -np.inf), mirrored)
+    orthants = Boxes.below(mirrored)
     total, share = float(orthants.masses().sum()), 0.0
     if total > 0:
         draws = orthants.draw(min(LOWER_DRAWS, MOST_VALUES // len(signs)), rng)
