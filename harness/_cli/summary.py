@@ -11,6 +11,7 @@ from .._result import Result
 
 LABEL_WIDTH = 13
 WIDTH = 100
+LOOSE = 2  # a certified bound this many times the empirical one has that shown beneath it
 
 STATUS = {
     "no_failure_found": "No failure was found, so there is no estimate. That does not show that there is none.",
@@ -44,6 +45,9 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
     ):
         if bound:
             yield f"{label} bound", f"{_figure(bound.value, rounding)}  {_basis(bound, level)}"
+    empirical = result.diagnostics.get("empirical_upper")
+    if empirical and result.upper and LOOSE * empirical < result.upper.value:
+        yield "", f"{_figure(empirical, ROUND_CEILING)}  empirical at {level}, not guaranteed"
     for name, assumption in result.assumptions.items():
         yield "Assumption", f"{name}: {_fate(assumption)}"
     if not result.assumptions:

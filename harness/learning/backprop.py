@@ -15,6 +15,8 @@ LossSlopes = Callable[[np.ndarray, np.ndarray], np.ndarray]  # outputs, targets 
 MOMENTUM = 0.9
 SQUARE_MOMENTUM = 0.99
 WARM_UP_STEPS = 20
+DECAY = 0.02
+SPARSITY = 0.025  # an L1 penalty on the first layer: a way of failing tends to involve few of many inputs
 
 
 def cosine_schedule(rate: float, steps: int) -> list[float]:
@@ -32,12 +34,12 @@ def train(
     batches: np.ndarray,
     loss_slopes: LossSlopes,
     rate: float,
-    decay: float,
 ) -> Network:
     """AdamW (Loshchilov and Hutter). `batches`, (steps, size), holds the rows of each step."""
     flat = np.concatenate([array.ravel() for layer in network.layers for array in layer], dtype=np.float32)
     slopes, mean, square = np.zeros_like(flat), np.zeros_like(flat), np.zeros_like(flat)
     trained, gradients = _viewed_as(network, flat), _viewed_as(network, slopes)
+    first = trained.layers[0][0]
     inputs, targets = inputs.astype(np.float32), targets.astype(np.float32)
     for step, (rows, step_rate) in enumerate(
         zip(batches, cosine_schedule(rate, len(batches)), strict=True), 1
@@ -47,8 +49,9 @@ def train(
         mean += (1 - MOMENTUM) * (slopes - mean)
         square += (1 - SQUARE_MOMENTUM) * (slopes * slopes - square)
         unbiased_rate = step_rate * (1 - SQUARE_MOMENTUM**step) ** 0.5 / (1 - MOMENTUM**step)
-        flat *= 1 - step_rate * decay
+        flat *= 1 - step_rate * DECAY
         flat -= unbiased_rate * mean / (np.sqrt(square) + 1e-8)
+        first -= np.clip(first, -step_rate * SPARSITY, step_rate * SPARSITY)
     return trained
 
 

@@ -46,10 +46,16 @@ class Classifier(torch.nn.Module):
 
     def _layers(self) -> tuple[Tensor, Tensor, Tensor]:
         directions = self.directions.abs() if self.monotone else self.directions
-        return directions * self.signs, self.offsets * self.scale * self.signs, self.heights.abs() * self.signs
+        return (
+            directions * self.signs,
+            self.offsets * self.scale * self.signs,
+            self.heights.abs() * self.signs,
+        )
 
 
-def separate(model: Classifier, high: np.ndarray, draws: np.ndarray, log_weights: np.ndarray, outer: bool) -> None:
+def separate(
+    model: Classifier, high: np.ndarray, draws: np.ndarray, log_weights: np.ndarray, outer: bool
+) -> None:
     """Train the output to be high at every one of `high`, (m, d), and low at `draws`, (n, d).
 
     The threshold is a soft minimum over `high`, so each step works on the hardest of those points, as

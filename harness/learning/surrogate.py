@@ -10,12 +10,12 @@ from .backprop import train
 from .network import Network
 from .surface import Surface, typical_margin
 
-HIDDEN = (48, 48, 48)
+HIDDEN = (80, 40, 40)
 BATCH = 256
 RATE = 0.025
-DECAY = 0.03
 INPUT_SCALE = 6.0  # deviations that the network sees as one unit
 LOGIT_SCALE = 10.0  # lets the label's output become sharp within a short training
+MARGIN_WEIGHT = 8.0  # of the margin's loss; about on a par with the scaled logit's
 HUBER_WIDTH = 0.1
 LARGEST_MARGIN = 1e6  # in typical margins; an infinite margin is learned as this
 RARER_LABEL_SHARE = 0.1  # the least share of a batch that either label fills
@@ -95,7 +95,7 @@ class Surrogate:
         odds = np.maximum(1, RARER_LABEL_SHARE / label_shares) * nearness**2
         batches = self._rng.choice(len(points), (steps, BATCH), p=odds / odds.sum())
         targets = np.column_stack([failed, -np.arcsinh(margins)])
-        self._network = train(self._network, points / INPUT_SCALE, targets, batches, loss_slopes, RATE, DECAY)
+        self._network = train(self._network, points / INPUT_SCALE, targets, batches, loss_slopes, RATE)
         self._surface = Surface.fit(points, margins)
 
 
@@ -104,7 +104,9 @@ def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
     slopes = np.empty_like(outputs)
     logits = np.clip(LOGIT_SCALE * outputs[:, LABEL], -20, 20)  # beyond, the slopes become denormal and slow
     slopes[:, LABEL] = LOGIT_SCALE * (expit(logits) - targets[:, LABEL])
-    slopes[:, MARGIN] = np.clip((outputs[:, MARGIN] - targets[:, MARGIN]) / HUBER_WIDTH, -1, 1)
+    slopes[:, MARGIN] = MARGIN_WEIGHT * np.clip(
+        (outputs[:, MARGIN] - targets[:, MARGIN]) / HUBER_WIDTH, -1, 1
+    )
     return slopes
 
 

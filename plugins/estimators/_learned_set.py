@@ -40,14 +40,18 @@ class LearnedSet:
     calibration: str = "empirical"  # or how the solver ended
 
     def holds(self, points: np.ndarray) -> np.ndarray:
-        return (self.network(points)[:, 0] >= self.threshold) & (np.abs(points).max(axis=1) <= self.half_width)
+        return (self.network(points)[:, 0] >= self.threshold) & (
+            np.abs(points).max(axis=1) <= self.half_width
+        )
 
     def mass_outside_cube(self) -> float:
         """An upper bound, by the union of the two tails of each coordinate."""
         return 2 * len(self.network.layers[0][0]) * float(ndtr(-self.half_width))
 
 
-def calibrate_exactly(samples: Samples, outer: bool, width: int, solver: Solver, rng: np.random.Generator) -> LearnedSet:
+def calibrate_exactly(
+    samples: Samples, outer: bool, width: int, solver: Solver, rng: np.random.Generator
+) -> LearnedSet:
     """A set proven to hold all of the cube outside the safe hull if `outer`, else to lie in the failing hull.
 
     In `samples`, larger coordinates must be more dangerous.
@@ -70,7 +74,9 @@ def calibrate_exactly(samples: Samples, outer: bool, width: int, solver: Solver,
         draws, log_weights = np.vstack([draws[in_hull], hull[:1]]), np.append(log_weights[in_hull], -1e3)
     else:
         draws, log_weights = regions.draw(DRAWS, rng) if masses.any() else hull - 1, np.zeros(1)
-    model = _monotone_classifier(hull.max(axis=0) if outer else hull[likeliest[0]], centres, outer, width, rng)
+    model = _monotone_classifier(
+        hull.max(axis=0) if outer else hull[likeliest[0]], centres, outer, width, rng
+    )
     hardest = np.argsort(model.export()(corners)[:, 0], kind="stable")[:MOST_CORNERS]
     separate(model, corners[hardest], draws, log_weights, outer)
     if len(corners) > MOST_CORNERS:
@@ -112,10 +118,14 @@ def calibrate_empirically(samples: Samples, outer: bool, width: int, rng: np.ran
 
 def _learned(network: Network, least: float, outer: bool, half_width: float, calibration: str) -> LearnedSet:
     least -= THRESHOLD_TOLERANCE
-    return LearnedSet(network if outer else network.mirrored(), least if outer else -least, half_width, calibration)
+    return LearnedSet(
+        network if outer else network.mirrored(), least if outer else -least, half_width, calibration
+    )
 
 
-def _monotone_classifier(top: np.ndarray, centres: np.ndarray, outer: bool, width: int, rng: np.random.Generator) -> Classifier:
+def _monotone_classifier(
+    top: np.ndarray, centres: np.ndarray, outer: bool, width: int, rng: np.random.Generator
+) -> Classifier:
     """Starts with a unit for each axis at the hull's `top`, and the rest across its likely boundary."""
     anchors = centres[np.resize(rng.permutation(len(centres)), width)]
     normals = np.abs(anchors) + 0.1

@@ -104,6 +104,8 @@ class _DeepPraeBound:
             bound = replace(bound, grade="empirical", assumes=())
         radius = mass.bernstein_radius(largest, alpha / 2)
         warnings = {
+            "This bound is valid but says nothing: a calibrated set loosens fast as inputs are added. "
+            "The default estimator also gives an estimate.": value >= 0.99 if self.outer else value == 0,
             "The solver's limit cut the calibration short, so the threshold is a proven bound and not the best "
             "one. The result stands; raising solver.max_nodes may tighten it.": learned.calibration
             == "cut_short",
