@@ -26,9 +26,7 @@ def score(results: list[harness.Result], truth: float) -> Score:
     return Score(
         relative_rmse=float(np.sqrt(np.mean(errors**2))),
         bias=float(errors.mean()),
-        reported_error=float(
-            np.sqrt(np.mean([(each.std_error / truth) ** 2 for each in estimates] or [np.nan]))
-        ),
+        reported_error=float(np.sqrt(np.mean([(each.std_error / truth) ** 2 for each in estimates] or [np.nan]))),
         coverage=sum(each.interval[0] <= truth <= each.interval[1] for each in estimates) / len(results),
         silent_lows=sum(each.interval[1] < truth / 2 for each in estimates),
         unfinished=sum(result.status != "complete" for result in results),
@@ -58,9 +56,8 @@ def main() -> None:
         print_row(name, *vars(scores[-1]).values(), f"{calls:.0f}", f"{seconds:.1f}")
     errors = [each.relative_rmse for each in scores]
     print(f"\nRelative RMSE: geometric mean {np.exp(np.log(errors).mean()):.4f}, worst {max(errors):.4f}")
-    print(
-        f"Coverage {np.mean([each.coverage for each in scores]):.3f}, silent lows {sum(each.silent_lows for each in scores)}"
-    )
+    print(f"Coverage: {np.mean([each.coverage for each in scores]):.3f}")
+    print(f"Silent lows: {sum(each.silent_lows for each in scores)}")
 
 
 if __name__ == "__main__":

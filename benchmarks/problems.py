@@ -30,9 +30,7 @@ class Problem:
         """The problem as a scenario; with `declared`, it states its monotone directions."""
         names = [f"x{index}" for index in range(len(self.inputs))]
         monotone = dict(zip(names, self.monotone, strict=True)) if declared and self.monotone else None
-        return harness.Scenario(
-            self.name, dict(zip(names, self.inputs, strict=True)), self.margin, monotone=monotone
-        )
+        return harness.Scenario(self.name, dict(zip(names, self.inputs, strict=True)), self.margin, monotone=monotone)
 
 
 PROBLEMS: dict[str, Problem] = {}
@@ -62,9 +60,7 @@ def _diagonals(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (x[:, 0] + x[:, 1]) / math.sqrt(2), (x[:, 0] - x[:, 1]) / math.sqrt(2)
 
 
-@problem(
-    "RP8", [lognormal(120, 12)] * 4 + [lognormal(50, 10), lognormal(40, 8)], 7.914484e-4, [-1] * 4 + [1] * 2
-)
+@problem("RP8", [lognormal(120, 12)] * 4 + [lognormal(50, 10), lognormal(40, 8)], 7.914484e-4, [-1] * 4 + [1] * 2)
 def rp8(x: np.ndarray) -> np.ndarray:
     return x @ np.array([1.0, 2, 2, 1, -5, -5])
 

@@ -8,6 +8,7 @@ import tempfile
 import time
 import timeit
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -39,8 +40,7 @@ def measure(overrides: str) -> tuple[float, float]:
 
 
 def compiled_speed_up() -> float:
-    from harness.scenarios.idm.physics import least_gaps
-
+    least_gaps = import_module("harness.scenarios.idm.physics").least_gaps  # mypy cannot see the mapped package
     changes = np.random.default_rng(0).normal(0, 0.6, (BATCH, 15))
     plain, compiled = (
         min(timeit.repeat(partial(function, changes, 1.0), number=1, repeat=7))
@@ -57,9 +57,7 @@ def main() -> int:
         print_row(overrides.ljust(50), seconds, most_seconds, f"{megabytes:.0f}", str(most_megabytes))
         met &= seconds <= most_seconds and megabytes <= most_megabytes
     speed_up = compiled_speed_up()
-    print(
-        f"\nThe compiled idm is {speed_up:.1f} times as fast as NumPy on {BATCH:,} episodes; the target is {LEAST_SPEED_UP}."
-    )
+    print(f"\nCompiled idm against NumPy, {BATCH:,} episodes: {speed_up:.1f} times as fast (target {LEAST_SPEED_UP})")
     return 0 if met and speed_up >= LEAST_SPEED_UP else 1
 
 

@@ -50,9 +50,7 @@ class Samples:
     @staticmethod
     def joined(parts: Sequence["Samples"]) -> "Samples":
         """All the rows of one or more parts, in order."""
-        return Samples(
-            np.vstack([part.points for part in parts]), np.concatenate([part.margins for part in parts])
-        )
+        return Samples(np.vstack([part.points for part in parts]), np.concatenate([part.margins for part in parts]))
 
 
 class Evaluator:

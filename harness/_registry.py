@@ -99,9 +99,7 @@ class Registry:
         if not isinstance(factories, Mapping) or not all(
             isinstance(name, str) and callable(factory) for name, factory in factories.items()
         ):
-            raise ConfigError(
-                f"harness_{kind}s must return a mapping from name to a function that builds it."
-            )
+            raise ConfigError(f"harness_{kind}s must return a mapping from name to a function that builds it.")
         if taken := sorted(factories.keys() & self.factories[kind].keys()):
             raise ConfigError(f"The {kind} name {taken[0]!r} is already taken. Choose another.")
         return factories

@@ -98,9 +98,7 @@ def execute(
         options[kind] = {"name": choice.name, "options": resolved}
     tested = built["scenario"]
     if not isinstance(tested, Scenario):
-        raise ConfigError(
-            f"The scenario's factory returned {type(tested).__name__}. Return a harness.Scenario."
-        )
+        raise ConfigError(f"The scenario's factory returned {type(tested).__name__}. Return a harness.Scenario.")
 
     # One BLAS thread is faster on matrices this small, and keeps a seed's result off the core count.
     # The simulator gets the caller's threads back.

@@ -21,12 +21,8 @@ class Settings:
         if self.seed < 0:
             raise ConfigError(f"seed is {self.seed}. Give a whole number from 0 up.")
         if not 0.5 <= self.confidence < 1:
-            raise ConfigError(
-                f"confidence is {self.confidence:g}. Give at least 0.5 and below 1, such as 0.95."
-            )
+            raise ConfigError(f"confidence is {self.confidence:g}. Give at least 0.5 and below 1, such as 0.95.")
         if self.require is not None and not 0 < self.require < 1:
-            raise ConfigError(
-                f"require is {self.require:g}. Give a probability between 0 and 1, such as 1e-6."
-            )
+            raise ConfigError(f"require is {self.require:g}. Give a probability between 0 and 1, such as 1e-6.")
         if not 1 <= self.workers <= MAX_WORKERS:
             raise ConfigError(f"workers is {self.workers}. Give a whole number from 1 to {MAX_WORKERS}.")

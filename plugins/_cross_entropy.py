@@ -72,7 +72,5 @@ def _scaled(mixture: Mixture, factor: float) -> Mixture:
         return np.clip(factor * variance, LEAST_VARIANCE, 400.0)  # 20 deviations span the normal tail
 
     parts = [cast(Gaussian, each) for each in mixture.components]
-    scaled = [
-        Gaussian(each.mean, each.axes, bounded(each.variances), float(bounded(each.bulk))) for each in parts
-    ]
+    scaled = [Gaussian(each.mean, each.axes, bounded(each.variances), float(bounded(each.bulk))) for each in parts]
     return Mixture(scaled, mixture.shares)

@@ -44,9 +44,7 @@ def levels(
         moves = min(count - int(surviving.sum()), last_call - evaluator.calls)
         if last or not surviving.any() or moves <= 0:
             return
-        particles, parents, simulated, step = _regrow(
-            evaluator, particles[surviving], threshold, moves, step, rng
-        )
+        particles, parents, simulated, step = _regrow(evaluator, particles[surviving], threshold, moves, step, rng)
         ancestors = ancestors[surviving][parents]
 
 

@@ -73,9 +73,7 @@ def _run_jobs(files: list[Path], arguments: list[str]) -> ExitCode:
         except (HydraException, OmegaConfBaseException) as error:
             raise config.explain(error, registry, arguments) from error
         except OSError as error:
-            raise ConfigError(
-                f"Cannot use {error.filename}: {error.strerror}. Choose another path."
-            ) from error
+            raise ConfigError(f"Cannot use {error.filename}: {error.strerror}. Choose another path.") from error
     return min(codes, key=WORST_FIRST.index)
 
 

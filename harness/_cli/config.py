@@ -69,9 +69,7 @@ def explain(error: Exception, registry: Registry, arguments: list[str]) -> Confi
     if refused := re.match(r"Could not override '([^']+)'", str(error)):
         return unknown("option", refused[1], _options_beside(refused[1], registry, arguments))
     if swept := re.match(r"Ambiguous value for argument '([^']+)'", str(error)):
-        return ConfigError(
-            f"{swept[1]} has several values. Add -m to sweep them, and write numbers without commas."
-        )
+        return ConfigError(f"{swept[1]} has several values. Add -m to sweep them, and write numbers without commas.")
     return ConfigError(_first_line(error))
 
 

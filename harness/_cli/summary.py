@@ -22,9 +22,7 @@ STATUS = {
 def summary(result: Result, folder: Path) -> str:
     title = f"{result.scenario}: {result.estimator}, {result.calls:,} calls, seed {result.seed}"
     lines = [
-        textwrap.fill(
-            text, WIDTH, initial_indent=label.ljust(LABEL_WIDTH), subsequent_indent=" " * LABEL_WIDTH
-        )
+        textwrap.fill(text, WIDTH, initial_indent=label.ljust(LABEL_WIDTH), subsequent_indent=" " * LABEL_WIDTH)
         for label, text in _rows(result)
     ]
     return "\n".join([title, "", *lines, "Saved in".ljust(LABEL_WIDTH) + str(folder)])

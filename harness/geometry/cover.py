@@ -29,13 +29,11 @@ def cover_outside(hull: np.ndarray, most_splits: int, most_pivots: int | None = 
     dimension = hull.shape[1]
     order, used = count(), np.zeros(len(hull), dtype=bool)
     open_boxes = [(-1.0, next(order), np.full(dimension, -np.inf), np.full(dimension, np.inf))]
-    closed = []
+    closed: list[tuple[float, int, np.ndarray, np.ndarray]] = []
     allowed = np.arange(len(hull))
     points = np.ascontiguousarray(hull, float)
     below, above = ndtr(points), ndtr(-points)
-    while (
-        open_boxes and most_splits and (len(open_boxes) + len(closed) + dimension) * dimension <= MOST_VALUES
-    ):
+    while open_boxes and most_splits and (len(open_boxes) + len(closed) + dimension) * dimension <= MOST_VALUES:
         box = _, _, lower, upper = heapq.heappop(open_boxes)
         row = _best_pivot(points, below, above, allowed, lower, upper, *_tails(lower, upper))
         if row < 0:
@@ -89,11 +87,7 @@ def _best_pivot(
                 break
             if points[row, axis] < upper[axis]:
                 in_upper_tail = points[row, axis] > 0
-                beyond = (
-                    above[row, axis] - above_upper[axis]
-                    if in_upper_tail
-                    else below_upper[axis] - below[row, axis]
-                )
+                beyond = above[row, axis] - above_upper[axis] if in_upper_tail else below_upper[axis] - below[row, axis]
                 left += (1 - left) * min(beyond / widths[axis], 1.0)  # stays exact when the share is 1e-30
         if left < least_left:
             best, least_left = row, left

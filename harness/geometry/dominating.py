@@ -61,9 +61,7 @@ def dominating_points(layers: Layers, threshold: float, solver: Solver, most_poi
     return DominatingPoints(np.reshape(points, (-1, basis.shape[1])) @ basis.T, basis, reach, status)
 
 
-def _nearest_point_program(
-    layers: Layers, threshold: float, found: list[np.ndarray], radius: float
-) -> Program:
+def _nearest_point_program(layers: Layers, threshold: float, found: list[np.ndarray], radius: float) -> Program:
     program = Program()
     program.squared = x = [program.variable(-radius, radius) for _ in range(len(layers[0][0]))]
     program.constrain({add_network(program, layers, x, radius): 1}, least=threshold)

@@ -32,17 +32,13 @@ def add_network(program: Program, layers: Layers, inputs: list[int], radius: flo
     return variables[0]
 
 
-def _add_affine(
-    program: Program, minus_weights: dict[int, float], bias: float, least: float, most: float
-) -> int:
+def _add_affine(program: Program, minus_weights: dict[int, float], bias: float, least: float, most: float) -> int:
     output = program.variable(least, most)
     program.constrain({output: 1, **minus_weights}, bias, bias)
     return output
 
 
-def _add_relu(
-    program: Program, minus_weights: dict[int, float], bias: float, least: float, most: float
-) -> int:
+def _add_relu(program: Program, minus_weights: dict[int, float], bias: float, least: float, most: float) -> int:
     if most <= 0:
         return program.variable(0, 0)
     if least >= 0:

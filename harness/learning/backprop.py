@@ -22,9 +22,7 @@ SPARSITY = 0.025  # an L1 penalty on the first layer: a way of failing tends to 
 def cosine_schedule(rate: float, steps: int) -> list[float]:
     """A learning rate for each step: a short rise to `rate`, then a fall to 0."""
     step = np.arange(steps)
-    return (
-        rate * np.minimum((step + 1) / WARM_UP_STEPS, 1) * (1 + np.cos(np.pi * step / steps)) / 2
-    ).tolist()
+    return (rate * np.minimum((step + 1) / WARM_UP_STEPS, 1) * (1 + np.cos(np.pi * step / steps)) / 2).tolist()
 
 
 def train(
@@ -41,9 +39,7 @@ def train(
     trained, gradients = _viewed_as(network, flat), _viewed_as(network, slopes)
     first = trained.layers[0][0]
     inputs, targets = inputs.astype(np.float32), targets.astype(np.float32)
-    for step, (rows, step_rate) in enumerate(
-        zip(batches, cosine_schedule(rate, len(batches)), strict=True), 1
-    ):
+    for step, (rows, step_rate) in enumerate(zip(batches, cosine_schedule(rate, len(batches)), strict=True), 1):
         backpropagate(trained, inputs.take(rows, axis=0), targets.take(rows, axis=0), loss_slopes, gradients)
         slopes += 1e-15  # keeps a dead unit's averages from becoming denormal, which is very slow
         mean += (1 - MOMENTUM) * (slopes - mean)

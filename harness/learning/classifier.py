@@ -53,9 +53,7 @@ class Classifier(torch.nn.Module):
         )
 
 
-def separate(
-    model: Classifier, high: np.ndarray, draws: np.ndarray, log_weights: np.ndarray, outer: bool
-) -> None:
+def separate(model: Classifier, high: np.ndarray, draws: np.ndarray, log_weights: np.ndarray, outer: bool) -> None:
     """Train the output to be high at every one of `high`, (m, d), and low at `draws`, (n, d).
 
     The threshold is a soft minimum over `high`, so each step works on the hardest of those points, as

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry.dominating import dominating_among
 from ..statistics.fitting import fit_mixture
-from ..statistics.mixture import Gaussian, Mixture, Shifts, squared_norms
+from ..statistics.mixture import Gaussian, Mixture, Proposal, Shifts, squared_norms
 from ..statistics.weights import effective_size, relative, systematic_sample
 from .particles import settle, starts_among, unit_vectors
 from .surrogate import Model
@@ -37,7 +37,7 @@ def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator) -
     wide = Gaussian.round(np.zeros(dimension), max(1.5 * reach / dimension, 1.0))
 
     def defended(core: Mixture) -> Mixture:
-        parts = [
+        parts: list[Proposal] = [
             _broadened(core, 1.1, 0.0),
             _broadened(core, 1.5, 1.0),
             _broadened(cover, 1.5, 1.0),
@@ -54,9 +54,7 @@ def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator) -
             break
         weights = relative(-proposal.log_ratio(pilot))
         weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))  # Ionides' truncation
-        kept, copies = np.unique(
-            systematic_sample(FITTED_POINTS * weights / weights.sum(), rng), return_counts=True
-        )
+        kept, copies = np.unique(systematic_sample(FITTED_POINTS * weights / weights.sum(), rng), return_counts=True)
         fitted = _fit(pilot[kept], copies.astype(float), rng)
     return defended(fitted)
 
@@ -67,9 +65,7 @@ def _fit(points: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> M
 
 
 def _broadened(mixture: Mixture, factor: float, least: float) -> Mixture:
-    return Mixture(
-        [cast(Gaussian, each).broadened(factor, least) for each in mixture.components], mixture.shares
-    )
+    return Mixture([cast(Gaussian, each).broadened(factor, least) for each in mixture.components], mixture.shares)
 
 
 def _tangents(model: Model, particles: np.ndarray) -> Shifts:

@@ -89,9 +89,7 @@ class Surrogate:
     def _fit(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
         failed, norms = margins <= 0, np.linalg.norm(points, axis=1)
         label_shares = np.where(failed, failed.mean(), 1 - failed.mean())
-        nearness = np.median(norms) / np.maximum(
-            norms, np.median(norms)
-        )  # far points carry little probability
+        nearness = np.median(norms) / np.maximum(norms, np.median(norms))  # far points carry little probability
         odds = np.maximum(1, RARER_LABEL_SHARE / label_shares) * nearness**2
         batches = self._rng.choice(len(points), (steps, BATCH), p=odds / odds.sum())
         targets = np.column_stack([failed, -np.arcsinh(margins)])
@@ -104,9 +102,7 @@ def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
     slopes = np.empty_like(outputs)
     logits = np.clip(LOGIT_SCALE * outputs[:, LABEL], -20, 20)  # beyond, the slopes become denormal and slow
     slopes[:, LABEL] = LOGIT_SCALE * (expit(logits) - targets[:, LABEL])
-    slopes[:, MARGIN] = MARGIN_WEIGHT * np.clip(
-        (outputs[:, MARGIN] - targets[:, MARGIN]) / HUBER_WIDTH, -1, 1
-    )
+    slopes[:, MARGIN] = MARGIN_WEIGHT * np.clip((outputs[:, MARGIN] - targets[:, MARGIN]) / HUBER_WIDTH, -1, 1)
     return slopes
 
 

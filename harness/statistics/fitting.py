@@ -31,9 +31,7 @@ def fit_gaussian(points: np.ndarray, weights: np.ndarray) -> Gaussian:
     else:
         variances, axes = np.linalg.eigh(scaled.T @ scaled)
         typical, noise = np.median(variances), np.sqrt(dimension / size)
-        distinct = (variances < typical * (1 - noise) ** 2 / 1.1) | (
-            variances > typical * (1 + noise) ** 2 * 1.1
-        )
+        distinct = (variances < typical * (1 - noise) ** 2 / 1.1) | (variances > typical * (1 + noise) ** 2 * 1.1)
         variances, axes = variances[distinct], axes[:, distinct]
     rest = dimension - len(variances)
     bulk = float(tempered(np.array((total - variances.sum()) / rest))) if rest else 1.0
@@ -58,8 +56,8 @@ def fit_mixture(
 
 def _k_means(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Which cluster holds each point, (k, n), from a k-means++ start."""
-    seeds, gaps = [], np.full(len(points), np.inf)
-    odds = weights
+    seeds: list[np.ndarray] = []
+    gaps, odds = np.full(len(points), np.inf), weights
     while len(seeds) < count and odds.sum() > 0:
         seeds.append(points[rng.choice(len(points), p=odds / odds.sum())])
         gaps = np.minimum(gaps, squared_norms(points - seeds[-1]))

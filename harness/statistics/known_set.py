@@ -37,9 +37,7 @@ class Shell:
         return np.where(beyond, -math.log(self.mass), -1e300)
 
 
-def dominating_mixture(
-    points: np.ndarray, depth: float, basis: np.ndarray, reach: float
-) -> tuple[Mixture, float]:
+def dominating_mixture(points: np.ndarray, depth: float, basis: np.ndarray, reach: float) -> tuple[Mixture, float]:
     """A proposal, and the largest weight that it gives in any point's half-space or beyond `reach`.
 
     The half-space of a point a starts `depth` short of it, and there the weight is at most

@@ -40,9 +40,7 @@ class LearnedSet:
     calibration: str = "empirical"  # or how the solver ended
 
     def holds(self, points: np.ndarray) -> np.ndarray:
-        return (self.network(points)[:, 0] >= self.threshold) & (
-            np.abs(points).max(axis=1) <= self.half_width
-        )
+        return (self.network(points)[:, 0] >= self.threshold) & (np.abs(points).max(axis=1) <= self.half_width)
 
     def mass_outside_cube(self) -> float:
         """An upper bound, by the union of the two tails of each coordinate."""
@@ -74,9 +72,7 @@ def calibrate_exactly(
         draws, log_weights = np.vstack([draws[in_hull], hull[:1]]), np.append(log_weights[in_hull], -1e3)
     else:
         draws, log_weights = regions.draw(DRAWS, rng) if masses.any() else hull - 1, np.zeros(1)
-    model = _monotone_classifier(
-        hull.max(axis=0) if outer else hull[likeliest[0]], centres, outer, width, rng
-    )
+    model = _monotone_classifier(hull.max(axis=0) if outer else hull[likeliest[0]], centres, outer, width, rng)
     hardest = np.argsort(model.export()(corners)[:, 0], kind="stable")[:MOST_CORNERS]
     separate(model, corners[hardest], draws, log_weights, outer)
     if len(corners) > MOST_CORNERS:
@@ -118,9 +114,7 @@ def calibrate_empirically(samples: Samples, outer: bool, width: int, rng: np.ran
 
 def _learned(network: Network, least: float, outer: bool, half_width: float, calibration: str) -> LearnedSet:
     least -= THRESHOLD_TOLERANCE
-    return LearnedSet(
-        network if outer else network.mirrored(), least if outer else -least, half_width, calibration
-    )
+    return LearnedSet(network if outer else network.mirrored(), least if outer else -least, half_width, calibration)
 
 
 def _monotone_classifier(

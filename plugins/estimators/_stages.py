@@ -23,9 +23,7 @@ def explore(run: Run, calls: int) -> Samples:
     if not isinstance(samples, Samples) or len(samples) < 2:
         raise RunError("The sampler must return the Samples that it simulated, and at least two.")
     if (spent := run.evaluator.calls - before) > calls:
-        raise RunError(
-            f"The sampler made {spent:,} calls where it was given {calls:,}. It must keep to that."
-        )
+        raise RunError(f"The sampler made {spent:,} calls where it was given {calls:,}. It must keep to that.")
     return samples
 
 
@@ -44,9 +42,7 @@ def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption
 
     failing, safe = samples[samples.failed], samples[~samples.failed]
     signs = np.array(list(scenario.monotone.values()))
-    above = covering_points(
-        scenario.to_physical(safe.points) * signs, scenario.to_physical(failing.points) * signs
-    )
+    above = covering_points(scenario.to_physical(safe.points) * signs, scenario.to_physical(failing.points) * signs)
     tests = len(failing) * len(safe)
     contradicted = np.flatnonzero(above >= 0)
     if len(contradicted) == 0:

@@ -45,9 +45,7 @@ class _DeepPraeBound:
     def __post_init__(self) -> None:
         for name, least, most in (("width", 2, 256), ("max_points", 1, 10_000), ("draws", 1000, 50_000_000)):
             if not least <= getattr(self, name) <= most:
-                raise ConfigError(
-                    f"Option estimator.{name} is {getattr(self, name)}. Give {least} to {most:,}."
-                )
+                raise ConfigError(f"Option estimator.{name} is {getattr(self, name)}. Give {least} to {most:,}.")
 
     def estimate(self, run: Run) -> Findings:
         run.need_budget(LEAST_BUDGET)
@@ -81,9 +79,7 @@ class _DeepPraeBound:
         if signs is None:
             return self._bound(run, calibrate_empirically(samples, self.outer, self.width, run.rng), None)
         oriented = Samples(samples.points * signs, samples.margins)
-        return self._bound(
-            run, calibrate_exactly(oriented, self.outer, self.width, run.solver, run.rng), signs
-        )
+        return self._bound(run, calibrate_exactly(oriented, self.outer, self.width, run.solver, run.rng), signs)
 
     def _bound(self, run: Run, learned: "LearnedSet", signs: np.ndarray | None) -> Findings:
         """Stage 2, which calls no simulator. With `signs`, the set is in oriented coordinates and proven."""
@@ -107,8 +103,7 @@ class _DeepPraeBound:
             "This bound is valid but says nothing: a calibrated set loosens fast as inputs are added. "
             "The default estimator also gives an estimate.": value >= 0.99 if self.outer else value == 0,
             "The solver's limit cut the calibration short, so the threshold is a proven bound and not the best "
-            "one. The result stands; raising solver.max_nodes may tighten it.": learned.calibration
-            == "cut_short",
+            "one. The result stands; raising solver.max_nodes may tighten it.": learned.calibration == "cut_short",
             "The search for dominating points was cut short, so the rest of the set is allowed for by its "
             "proven distance. The result stands; raising estimator.max_points or the solver's limits may "
             "tighten it.": search.status != "complete",

@@ -12,7 +12,7 @@ from harness.hookspecs import Estimate, Findings, Run, Samples
 from harness.statistics.weights import effective_size
 
 from ._screening import ROUND_WEIGHTS, Round, screened_rounds
-from ._stages import LEAST_BUDGET, described, explore, check_monotone
+from ._stages import LEAST_BUDGET, check_monotone, described, explore
 from .naive_mc import count_failures
 
 # Past any of these, the normal approximation behind the interval is not to be trusted.
@@ -68,9 +68,7 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
         advice = "Failures were found, but too few to weigh. Raise the budget."
         return Findings(status="not_converged", warnings=[advice])
     sizes = np.concatenate([weight * each.term_sizes for weight, each in counted])
-    scatter = sum(
-        ((each.estimate.value - value) / (each.estimate.error or error)) ** 2 for _, each in counted
-    )
+    scatter = sum(((each.estimate.value - value) / (each.estimate.error or error)) ** 2 for _, each in counted)
     freedom = len(counted) - 1
 
     # A rare large term is usually absent from a sample, and its variance with it. One more is allowed for.

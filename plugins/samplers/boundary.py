@@ -16,9 +16,7 @@ TRAINING_STEPS = 300
 CLIMBER_SHARE = 0.2
 HOTTEST = 1.5  # the widest spread of the particles; wider ones trace more of the boundary
 MOVES = 60
-JITTER = (
-    0.4  # most deviations of the noise, which put some particles on the safe side of the predicted boundary
-)
+JITTER = 0.4  # most deviations of the noise, which put some particles on the safe side of the predicted boundary
 
 
 @dataclass(frozen=True)

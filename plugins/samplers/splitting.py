@@ -31,6 +31,4 @@ class Splitting:
             available = left if found else left - int(RESCUE_SHARE * calls)
             if available < count:
                 return Samples.joined(batches if found else [*batches, widen(evaluator, left, rng)])
-            batches += [
-                each.simulated for each in levels(evaluator, count, available, self.survivor_share, rng)
-            ]
+            batches += [each.simulated for each in levels(evaluator, count, available, self.survivor_share, rng)]

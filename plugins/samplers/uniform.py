@@ -22,15 +22,11 @@ class Uniform:
 
     def __post_init__(self) -> None:
         if self.half_width is not None and not 0 < self.half_width <= WIDEST:
-            raise ConfigError(
-                f"Option sampler.half_width is {self.half_width:g}. Give above 0, up to {WIDEST:g}."
-            )
+            raise ConfigError(f"Option sampler.half_width is {self.half_width:g}. Give above 0, up to {WIDEST:g}.")
 
     def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
         def draw(count: int, half_width: float) -> Samples:
-            return evaluator.evaluate(
-                rng.uniform(-half_width, half_width, (count, evaluator.scenario.dimension))
-            )
+            return evaluator.evaluate(rng.uniform(-half_width, half_width, (count, evaluator.scenario.dimension)))
 
         if self.half_width is not None:
             return draw(calls, self.half_width)

@@ -21,6 +21,4 @@ class Limits:
         if self.max_nodes < 1:
             raise ConfigError(f"Option solver.max_nodes is {self.max_nodes}. Give 1 or more.")
         if self.time_limit is not None and self.time_limit <= 0:
-            raise ConfigError(
-                f"Option solver.time_limit is {self.time_limit:g}. Give seconds above 0, or null."
-            )
+            raise ConfigError(f"Option solver.time_limit is {self.time_limit:g}. Give seconds above 0, or null.")

@@ -31,9 +31,7 @@ class Scip(Limits):
         ]
         for terms, least, most in program.rows:
             total = quicksum(value * x[index] for index, value in terms.items())
-            model.addCons(
-                ExprCons(total, least if least > -math.inf else None, most if most < math.inf else None)
-            )
+            model.addCons(ExprCons(total, least if least > -math.inf else None, most if most < math.inf else None))
         objective = quicksum(value * x[index] for index, value in program.linear.items())
         for index in program.squared:  # SCIP's objective is linear; one epigraph a term gives the best cuts
             square = model.addVar(lb=0)
@@ -50,6 +48,4 @@ class Scip(Limits):
         point = np.array([model.getVal(variable) for variable in x]) if model.getNSols() else None
         bound = model.getDualbound()
         proven = status in ("optimal", "totalnodelimit", "timelimit") and not model.isInfinity(abs(bound))
-        return Solution(
-            "optimal" if status == "optimal" else "cut_short", bound if proven else -math.inf, point
-        )
+        return Solution("optimal" if status == "optimal" else "cut_short", bound if proven else -math.inf, point)

@@ -20,6 +20,11 @@ class CarFollowingEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     margin tells how deep the crash was.
     """
 
+    _state: tuple[float, float, float]
+    _lead_acceleration: float
+    _least_gap: float
+    _epoch: int
+
     def __init__(self, gamma: float = 1.0) -> None:
         self.gamma = float(gamma)
         self.action_space = gymnasium.spaces.Box(-LARGEST_CHANGE, LARGEST_CHANGE, (1,), np.float64)

@@ -50,9 +50,7 @@ def _least_gaps(changes: np.ndarray, gamma: float) -> np.ndarray:
                 lead_acceleration[i] += changes[first + i, epoch]
             for _ in range(STEPS_PER_EPOCH):
                 for i in range(count):
-                    speed[i], lead_speed[i], gap[i] = step(
-                        speed[i], lead_speed[i], gap[i], lead_acceleration[i], gamma
-                    )
+                    speed[i], lead_speed[i], gap[i] = step(speed[i], lead_speed[i], gap[i], lead_acceleration[i], gamma)
                     least[i] = min(least[i], gap[i])
         for i in range(count):
             result[first + i] = least[i]

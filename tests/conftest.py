@@ -1,0 +1,19 @@
+import pytest
+from hypothesis import settings
+
+from harness._cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """Runs the command line in an empty folder, and returns the exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return code, *capfd.readouterr()
+
+    return invoke

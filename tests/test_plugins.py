@@ -1,0 +1,108 @@
+import ast
+import json
+from pathlib import Path
+
+import pytest
+
+import harness
+
+ROOT = Path(__file__).parents[1]
+HEADER = "import harness\nfrom scipy import stats\nfrom harness.hookspecs import *\n"
+SCENARIO = """
+def mine(limit: float, name: str = "mine"):
+    return harness.Scenario(name, {"t": stats.norm()}, lambda x: MARGIN, monotone={"t": 1})
+
+@harness.hookimpl
+def harness_scenarios():
+    return {"mine": mine}
+"""
+
+
+def plugin(source):
+    Path("plugin.py").write_text(HEADER + source)
+    return "--plugins", "plugin.py"
+
+
+def test_an_outside_estimator_and_observer_get_the_cores_rules(cli):
+    source = """
+class Rash:
+    def estimate(self, run):
+        run.evaluator.evaluate(run.rng.standard_normal((5, 1)))
+        return Findings(upper=Bound(1e-9, "certified", ("monotone",), "rash"), diagnostics={"odd": float("nan")},
+                        assumptions={"monotone": Assumption("refuted", 1)})
+
+@harness.hookimpl
+def harness_estimators():
+    return {"rash": Rash}
+
+@harness.hookimpl
+def harness_finished(result):
+    print("observed", result.calls)
+"""
+    flags = plugin(SCENARIO.replace("MARGIN", "limit - x[:, 0]") + source)
+    code, out, _ = cli(
+        *flags, "scenario=mine", "scenario.limit=2", "scenario.name=x", "estimator=rash", "hydra.run.dir=o"
+    )
+    result = json.loads(Path("o/result.json").read_text())
+    assert code == 0 and "observed 5" in out
+    assert (result["scenario"], result["upper"], result["diagnostics"]["odd"]) == ("x", None, None)
+
+
+@pytest.mark.parametrize(
+    ("source", "code", "message"),
+    [
+        (SCENARIO.replace("MARGIN", "x"), 2, "one number a row"),
+        (SCENARIO.replace("MARGIN", "x[:, 4]"), 1, "IndexError"),
+        (SCENARIO.replace("MARGIN", "x[:, 0] * float('nan')"), 1, "NaN"),
+        (SCENARIO.replace("stats.norm()", "stats.norm(0, -1)"), 2, "Input 't'"),
+        (SCENARIO.replace("return harness.Scenario", "harness.Scenario"), 2, "returned NoneType"),
+        (SCENARIO.replace("harness_scenarios", "harness_scenario"), 2, "Did you mean 'harness_scenarios'"),
+        (SCENARIO.replace('"mine": mine', '"idm": mine'), 2, "already taken"),
+        (SCENARIO.replace("@harness.hookimpl", ""), 2, "no hook"),
+        ("@harness.hookimpl\ndef harness_progress(stage, calls=0): ...", 2, "default value"),
+        ("def broken(:", 2, "SyntaxError"),
+        ("raise OSError('no licence')", 2, "no licence"),
+    ],
+)
+def test_a_faulty_plugin_file_gets_one_message(cli, source, code, message):
+    exit_code, _, errors = cli(*plugin(source), "scenario=mine", "scenario.limit=2")
+    assert exit_code == code and message in errors and "Traceback" not in errors
+
+
+def test_a_required_option_is_asked_for(cli):
+    code, _, errors = cli(*plugin(SCENARIO), "scenario=mine")
+    assert code == 2 and "scenario.limit=VALUE" in errors
+
+
+def test_entry_points_are_found_and_a_broken_one_spoils_nothing(tmp_path, monkeypatch):
+    (tmp_path / "outside-1.dist-info").mkdir()
+    (tmp_path / "outside-1.dist-info/METADATA").write_text("Name: outside\nVersion: 1\n")
+    (tmp_path / "outside-1.dist-info/entry_points.txt").write_text("[harness]\ngood = good_one\nbad = bad_one\n")
+    (tmp_path / "good_one.py").write_text(HEADER + SCENARIO.replace("MARGIN", "limit - x[:, 0]"))
+    (tmp_path / "bad_one.py").write_text("raise ImportError('no simulator')")
+    monkeypatch.syspath_prepend(tmp_path)
+    result = harness.run({"name": "mine", "limit": 0}, estimator="naive_mc")
+    assert result.estimate.value == pytest.approx(0.5, abs=0.025) and "'bad'" in result.warnings[0]
+    with pytest.raises(harness.ConfigError, match="no simulator"):
+        harness.run("bad")
+
+
+def imports(folder):
+    """(file, module) for each import, with relative ones resolved from the repository's root."""
+    for file in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((file, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                package = file.relative_to(ROOT).parts[: -node.level] if node.level else ()
+                yield file, ".".join([*package, node.module or ""])
+
+
+def test_imports_point_one_way():
+    mathematics = ("harness.statistics", "harness.geometry", "harness.learning")
+    assert not [each for each in imports("harness") if each[1].startswith(("harness.plugins", "harness.scenarios"))]
+    for folder in ("plugins", "scenarios"):
+        assert not [each for each in imports(folder) if each[1].startswith("harness._")]
+    for package in mathematics:
+        used = [module for _, module in imports(package.replace(".", "/")) if module.startswith("harness")]
+        assert all(module.startswith(mathematics) for module in used)
