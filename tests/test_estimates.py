@@ -45,7 +45,7 @@ def test_a_round_is_unbiased_with_a_wrong_classifier():
     scenario, rng = half_space(3), np.random.default_rng(0)
     tilted_and_too_far = Surface(-3.4, np.array([0.9, 0.44]), np.zeros(2))
     known = evaluator_for(scenario, 1).evaluate([[3.0, 3.0]])
-    rounds = [screen(evaluator_for(scenario, 300), tilted_and_too_far, known, 300, 0.5, rng)[0] for _ in range(25)]
+    rounds = [screen(evaluator_for(scenario, 300), tilted_and_too_far, known, 300, 0.5, rng)[0] for _ in range(50)]
     values = Mean.of(np.array([each.estimate.value for each in rounds]))
     assert abs(values.value - Q(3)) < 4 * values.error < 0.15 * Q(3)
     assert np.mean([each.estimate.error for each in rounds]) > 0.6 * values.error * len(rounds) ** 0.5

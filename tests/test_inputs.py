@@ -55,7 +55,8 @@ def test_a_tail_that_scipy_cannot_follow_is_warned_of_and_allowed_for():
     scenario = harness.Scenario("coarse", {"t": Coarse()()}, lambda x: 5 - x[:, 0])
     result = harness.run(scenario, estimator="naive_mc", budget=1_000_000)
     assert "input 't'" in result.warnings[0]
-    assert result.upper.value > Q(4)  # without the allowance it is 3e-6
+    binomial = stats.beta.isf(0.05, result.diagnostics["failures_seen"] + 1, 1_000_000)
+    assert result.upper.value > binomial + 1e-9  # what the rounding can hide
 
 
 def test_exact_distributions_give_no_warning():

@@ -29,7 +29,7 @@ def test_idm_margins_match_the_reference():
 
 @pytest.mark.parametrize("gamma", [0.75, 1.0, 2.0])
 def test_the_environment_the_compiled_batch_and_numpy_agree(gamma):
-    changes = np.random.default_rng(0).normal(0, 1.2, (300, 15))
+    changes = np.random.default_rng(0).normal(0, 1.2 * gamma**2, (300, 15))
     compiled = idm(gamma=gamma).margin(changes)
     assert (compiled <= 0).any() and (compiled > 0).any()
     np.testing.assert_allclose(compiled, idm_numpy.least_gaps(changes, gamma), atol=1e-6)
@@ -81,18 +81,19 @@ def test_sigmoid_probability_by_quadrature(gamma, truth):
 
 @pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 def test_each_benchmark_problem_has_its_stated_probability(problem):
-    """By a plain importance sample around the failures nearest the median, made without the estimators."""
+    """By a plain importance sample made without the estimators."""
     scenario, rng = problem.scenario(), np.random.default_rng(0)
     dimension = scenario.dimension
     shift, spread = np.zeros(dimension), 3.0
-    if dimension > 5:
-        shift, spread = (
-            (0, 0.8) if problem.monotone is None else (stats.norm.isf(problem.probability) / dimension**0.5, 1)
-        )
-        shift = shift * np.array(problem.monotone or [0] * dimension)
+    if dimension > 5 and problem.monotone:
+        shift, spread = stats.norm.isf(problem.probability) / dimension**0.5 * np.array(problem.monotone), 1.0
+    if dimension > 5 and problem.monotone is None:  # RP63 fails near the median, along its first input
+        shift, spread = 2.0 * np.eye(dimension)[0], np.where(np.arange(dimension), 0.84, 1.0)
     noise = rng.standard_normal((min(400_000, 5_000_000 // dimension), dimension))
     points = shift + spread * noise
-    weights = np.exp((np.square(noise).sum(axis=1) - np.square(points).sum(axis=1)) / 2) * spread**dimension
+    weights = np.exp((np.square(noise).sum(axis=1) - np.square(points).sum(axis=1)) / 2) * np.prod(
+        spread * np.ones(dimension)
+    )
     terms = weights * (scenario.margin(scenario.to_physical(points)) <= 0)
     error = terms.std() / len(terms) ** 0.5
     assert abs(terms.mean() - problem.probability) < 4.5 * error < 0.5 * problem.probability

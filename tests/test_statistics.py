@@ -55,7 +55,7 @@ def test_a_mixtures_weights_recover_a_known_probability():
     rng = np.random.default_rng(0)
     shifts = Shifts(np.array([[4.0, 0, 0], [0, 1, 0]]), np.array([0.7, 0.3]))
     mixture = Mixture([shifts, Gaussian.round(np.zeros(3), 4), Shell(np.eye(3)[:, :2], 3.5)], np.array([0.2, 0.3, 0.5]))
-    points = mixture.draw(200_000, rng)
+    points = mixture.draw(400_000, rng)
     mean = Mean.of(np.exp(-mixture.log_ratio(points)) * (points[:, 0] > 4))
     assert abs(mean.value - Q(4)) < 4.5 * mean.error < 0.05 * Q(4)
 
