@@ -181,5 +181,7 @@ BUILT_IN: dict[str, tuple[dict[str, Any], float]] = {
     "emergency_braking": ({"name": "emergency_braking"}, 2.325e-7),
     "emergency_braking-gap-30": ({"name": "emergency_braking", "median_gap": 30}, 1.580e-4),
     "sigmoid_2d": ({"name": "sigmoid_2d"}, 4.137e-24),
+    "random_walk": ({"name": "random_walk"}, 1.157e-6),
+    "two_sided_sum": ({"name": "two_sided_sum"}, 1.580e-5),
     "sigmoid_2d-gamma-0": ({"name": "sigmoid_2d", "gamma": 0}, 5.289e-8),
 }

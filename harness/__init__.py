@@ -6,7 +6,7 @@ The public API is the names below and `harness.hookspecs`. Every other module is
 from ._errors import ConfigError, HarnessError, RunError
 from ._result import Result
 from ._run import run
-from ._scenario import Scenario
+from ._scenario import Scenario, SumOfTerms
 from .hookspecs import hookimpl
 
-__all__ = ["ConfigError", "HarnessError", "Result", "RunError", "Scenario", "hookimpl", "run"]
+__all__ = ["ConfigError", "HarnessError", "Result", "RunError", "Scenario", "SumOfTerms", "hookimpl", "run"]

@@ -1,7 +1,9 @@
 """What is tested: random inputs, a simulator's margin, and what the user declares about failures."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,28 @@ from ._errors import ConfigError, unknown
 from ._marginal import Marginal
 
 MAX_INPUTS = 10_000
+
+
+@dataclass(frozen=True)
+class SumOfTerms:
+    """Declares that failure is a weighted sum of the inputs being >= `above` or <= `below`.
+
+    `weights` is by input name, in physical units. An input that it leaves out has weight 0.
+    """
+
+    weights: Mapping[str, float]
+    _: KW_ONLY
+    above: float | None = None
+    below: float | None = None
+
+    def __post_init__(self) -> None:
+        limits = [limit for limit in (self.below, self.above) if limit is not None]
+        if not (isinstance(self.weights, Mapping) and any(self.weights.values()) and limits):
+            raise ConfigError("SumOfTerms needs weights by input name, not all 0, and a limit `above` or `below`.")
+        if not all(isinstance(each, Real) and math.isfinite(each) for each in [*self.weights.values(), *limits]):
+            raise ConfigError("The weights and limits of SumOfTerms must be finite numbers.")
+        if len(limits) == 2 and limits[0] >= limits[1]:
+            raise ConfigError("In SumOfTerms, `below` must be less than `above`. Are they swapped?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +48,7 @@ class Scenario:
         monotone: For every input, +1 if larger is more dangerous and -1 if smaller is.
         convex: Declares that the safe set is convex in standard normal coordinates.
         correlation: The (d, d) correlation matrix of a Gaussian copula over the inputs.
+        sum_of_terms: Declares the structure that the `tilted` estimator needs.
     """
 
     name: str
@@ -33,6 +58,7 @@ class Scenario:
     monotone: Mapping[str, int] | None = None
     convex: bool = False
     correlation: ArrayLike | None = None
+    sum_of_terms: SumOfTerms | None = None
     _marginals: list[Marginal] = field(init=False, repr=False)
     _cholesky: np.ndarray | None = field(init=False, repr=False)
 
@@ -47,6 +73,11 @@ class Scenario:
         object.__setattr__(self, "inputs", dict(self.inputs))
         if self.monotone is not None:
             object.__setattr__(self, "monotone", _directions(self.monotone, list(self.inputs)))
+        if self.sum_of_terms is not None:
+            if not isinstance(self.sum_of_terms, SumOfTerms):
+                raise ConfigError("sum_of_terms must be a harness.SumOfTerms(weights, above=..., below=...).")
+            if strangers := [name for name in self.sum_of_terms.weights if name not in self.inputs]:
+                raise unknown("input in sum_of_terms:", strangers[0], self.inputs)
         object.__setattr__(self, "_cholesky", _cholesky(self.correlation, list(self.inputs)))
 
     @property

@@ -6,9 +6,17 @@ from harness import Scenario, hookimpl
 
 from .emergency_braking import emergency_braking
 from .idm import idm
+from .random_walk import random_walk
 from .sigmoid_2d import sigmoid_2d
+from .two_sided_sum import two_sided_sum
 
 
 @hookimpl
 def harness_scenarios() -> dict[str, Callable[..., Scenario]]:
-    return {"idm": idm, "emergency_braking": emergency_braking, "sigmoid_2d": sigmoid_2d}
+    return {
+        "idm": idm,
+        "emergency_braking": emergency_braking,
+        "sigmoid_2d": sigmoid_2d,
+        "random_walk": random_walk,
+        "two_sided_sum": two_sided_sum,
+    }

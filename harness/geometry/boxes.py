@@ -31,7 +31,11 @@ class Boxes:
         """Independent draws, (count, d): a box in proportion to its probability, then a point in it."""
         masses = self.masses()
         chosen = rng.choice(len(masses), count, p=masses / masses.sum())
-        lower, upper = self.lower[chosen], self.upper[chosen]
+        return Boxes(self.lower[chosen], self.upper[chosen]).draw_each(rng)
+
+    def draw_each(self, rng: np.random.Generator) -> np.ndarray:
+        """One draw, (k, d), from the standard normal restricted to each box."""
+        lower, upper = self.lower, self.upper
         sign = np.where(lower > 0, -1.0, 1.0)  # mirrored into the lower tail, where ndtr is exact
         start, end = ndtr(sign * lower), ndtr(sign * upper)
         levels = np.clip(start + rng.random(lower.shape) * (end - start), 1e-320, 1 - 1e-16)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, log_ndtr
 
 from .mixture import Mixture, Shifts, squared_norms
-from .weights import relative
+from .weights import hedged_shares
 
 SHELL_SHARE = 0.1
 LEAST_SHELL_MASS = 1e-280  # a nearer shell is as valid, and its weights do not underflow
@@ -47,8 +47,7 @@ def dominating_mixture(points: np.ndarray, depth: float, basis: np.ndarray, reac
     if len(points) == 0:
         return Mixture([shell], np.ones(1)), shell.mass
     distances = np.linalg.norm(points, axis=1)
-    likelihoods = relative(log_ndtr(-distances))
-    shares = (likelihoods / likelihoods.sum() + 1 / len(points)) / 2
+    shares = hedged_shares(log_ndtr(-distances))
     at_points = np.exp(depth * distances - distances**2 / 2) / ((1 - SHELL_SHARE) * shares)
     proposal = Mixture([Shifts(points, shares), shell], np.array([1 - SHELL_SHARE, SHELL_SHARE]))
     return proposal, max(float(at_points.max()), shell.mass / SHELL_SHARE)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 # The shares of its wealth that a gambler may stake. Spreading over them needs no choice after the data.
 STAKES = np.array([0.9, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01])
@@ -30,6 +31,20 @@ class Mean:
         """
         log_term = math.log(2 / alpha)
         return self.error * math.sqrt(2 * log_term) + 7 * largest * log_term / (3 * (self.count - 1))
+
+    def normal_interval(self, alpha: float) -> tuple[float, float]:
+        """Two-sided and approximate, for a mean that is a probability."""
+        return self._within(-float(ndtri(alpha / 2)) * self.error)
+
+    def intervals(self, largest: float, alpha: float) -> dict[str, tuple[float, float]]:
+        """Theorems 4 and 5 of the probabilistic-efficiency paper, for terms in [0, `largest`]."""
+        return {
+            "bernstein": self._within(self.bernstein_radius(largest, alpha / 2)),
+            "normal": self.normal_interval(alpha),
+        }
+
+    def _within(self, reach: float) -> tuple[float, float]:
+        return min(max(self.value - reach, 0.0), 1.0), min(self.value + reach, 1.0)
 
 
 def betting_lower(terms: np.ndarray, alpha: float) -> float:

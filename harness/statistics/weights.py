@@ -8,6 +8,12 @@ def relative(log_weights: np.ndarray) -> np.ndarray:
     return np.exp(log_weights - log_weights.max())
 
 
+def hedged_shares(log_likelihoods: np.ndarray) -> np.ndarray:
+    """A mixture's shares: half by likelihood, and half equal so that no component's weights are large."""
+    likelihoods = relative(log_likelihoods)
+    return (likelihoods / likelihoods.sum() + 1 / len(likelihoods)) / 2
+
+
 def effective_size(weights: np.ndarray) -> float:
     """Kish's effective sample size; 0 if no weight is positive."""
     if not weights.any():

@@ -4,11 +4,15 @@ from collections.abc import Callable
 
 from harness.hookspecs import Estimator, hookimpl
 
+from .cross_entropy import CrossEntropy
 from .deep_prae import DeepPrae
 from .deep_prae_bounds import DeepPraeLowerBound, DeepPraeUpperBound
 from .deep_prae_mod import DeepPraeMod
 from .lazy import LazyLowerBound, LazyUpperBound
 from .naive_mc import NaiveMonteCarlo
+from .splitting import Splitting
+from .tilted import Tilted
+from .uniform_is import UniformImportanceSampling
 
 
 @hookimpl
@@ -21,4 +25,8 @@ def harness_estimators() -> dict[str, Callable[..., Estimator]]:
         "lazy_ub": LazyUpperBound,
         "lazy_lb": LazyLowerBound,
         "naive_mc": NaiveMonteCarlo,
+        "cross_entropy": CrossEntropy,
+        "splitting": Splitting,
+        "uniform_is": UniformImportanceSampling,
+        "tilted": Tilted,
     }

@@ -21,6 +21,7 @@ from ._stages import (
     explore,
     usable_directions,
 )
+from ._weighted import weight_quality
 
 if TYPE_CHECKING:
     from ._learned_set import LearnedSet
@@ -98,7 +99,6 @@ class _DeepPraeBound:
         bound = Bound(min(value, 1.0), "certified", ("monotone",), method)
         if signs is None:
             bound = replace(bound, grade="empirical", assumes=())
-        radius = mass.bernstein_radius(largest, alpha / 2)
         warnings = {
             "This bound is valid but says nothing: a calibrated set loosens fast as inputs are added. "
             "The default estimator also gives an estimate.": value >= 0.99 if self.outer else value == 0,
@@ -115,10 +115,11 @@ class _DeepPraeBound:
                 "learned_set": {
                     "probability": mass.value,
                     "std_error": mass.error,
-                    "interval": [max(mass.value - radius, 0.0), min(mass.value + radius, 1.0)],
                     "threshold": learned.threshold,
                     "calibration": learned.calibration,
                 },
+                "intervals": mass.intervals(largest, alpha),
+                **weight_quality(terms),
                 "search": {"status": search.status, "proven_distance": search.reach},
                 "dominating_points": described(run.scenario, search.points * (1 if signs is None else signs)),
             },

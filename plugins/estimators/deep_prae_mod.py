@@ -9,15 +9,14 @@ from scipy.special import chdtrc, ndtri
 from harness import ConfigError
 from harness.geometry.dominating import dominating_among
 from harness.hookspecs import Estimate, Findings, Run, Samples
-from harness.statistics.weights import effective_size
 
 from ._screening import ROUND_WEIGHTS, Round, screened_rounds
 from ._stages import LEAST_BUDGET, check_monotone, described, explore
+from ._weighted import judged, not_converged
 from .naive_mc import count_failures
 
-# Past any of these, the normal approximation behind the interval is not to be trusted.
+# Past either of these, the normal approximation behind the interval is not to be trusted.
 WORST_RELATIVE_ERROR = 0.25
-WORST_TERM_SHARE = 0.15
 LEAST_AGREEMENT = 1e-4  # the p-value of the rounds' having one mean
 
 
@@ -40,8 +39,8 @@ class DeepPraeMod:
         run.need_budget(LEAST_BUDGET)
         evaluator = run.evaluator
         samples = explore(run, int(self.explore_share * evaluator.budget))
-        if not samples.failed.any():
-            return _without_a_lead(run, alpha), [], samples
+        if samples.failed.all() or not samples.failed.any():
+            return _without_a_boundary(run, alpha), [], samples
         evaluator.announce("Stage 2: importance sampling")
         rounds, samples = screened_rounds(evaluator, samples, evaluator.remaining, run.rng)
         findings = combine(rounds, run.confidence)
@@ -53,9 +52,9 @@ class DeepPraeMod:
         )
 
 
-def _without_a_lead(run: Run, alpha: float) -> Findings:
-    """With nothing to aim at, fresh naive draws give the only bound that assumes nothing."""
-    findings = count_failures(run, alpha)
+def _without_a_boundary(run: Run, alpha: float) -> Findings:
+    """With no boundary to learn, fresh naive draws are the best that is left."""
+    findings = count_failures(run).findings(run.confidence, alpha)
     return replace(findings, estimate=None) if findings.status == "no_failure_found" else findings
 
 
@@ -65,8 +64,7 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
     value = float(sum(weight * each.estimate.value for weight, each in counted))
     error = math.hypot(*(weight * each.estimate.error for weight, each in counted))
     if not (value > 0 and error > 0):
-        advice = "Failures were found, but too few to weigh. Raise the budget."
-        return Findings(status="not_converged", warnings=[advice])
+        return not_converged(Findings(), "failures were found, but too few to weigh. Raise the budget.")
     sizes = np.concatenate([weight * each.term_sizes for weight, each in counted])
     scatter = sum(((each.estimate.value - value) / (each.estimate.error or error)) ** 2 for _, each in counted)
     freedom = len(counted) - 1
@@ -75,22 +73,15 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
     largest = float(sizes.max())
     reach = -ndtri((1 - confidence) / 2) * error * math.sqrt(min(max(scatter / freedom, 1), 100))
     interval = (min(max(value - reach, 0.0), 1.0), min(value + reach + largest, 1.0))
-    faults = {
-        f"its relative error is {error / value:.0%}": error > WORST_RELATIVE_ERROR * value,
-        f"one draw makes up {largest / value:.0%} of it": largest > WORST_TERM_SHARE * value,
-        "its rounds disagree by more than their errors allow": chdtrc(freedom, scatter) < LEAST_AGREEMENT,
-    }
-    found = " and ".join(fault for fault, holds in faults.items() if holds)
-    return Findings(
-        status="not_converged" if found else "complete",
-        estimate=Estimate(min(value, 1.0), error, interval),
-        diagnostics={
-            "effective_sample_size": effective_size(sizes),
-            "largest_weight_share": largest / sizes.sum(),
-            "rounds": [
-                {"value": each.estimate.value, "std_error": each.estimate.error, "weight": weight}
-                for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)
-            ],
-        },
-        warnings=[f"The estimate has not converged: {found}. Raise the budget."] if found else [],
+    shown = [
+        {"value": each.estimate.value, "std_error": each.estimate.error, "weight": weight}
+        for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)
+    ]
+    findings = judged(
+        Findings(estimate=Estimate(min(value, 1.0), error, interval), diagnostics={"rounds": shown}), sizes
     )
+    if error > WORST_RELATIVE_ERROR * value:
+        return not_converged(findings, f"its relative error is {error / value:.0%}. Raise the budget.")
+    if chdtrc(freedom, scatter) < LEAST_AGREEMENT:
+        return not_converged(findings, "its rounds disagree by more than their errors allow. Raise the budget.")
+    return findings

@@ -1,38 +1,91 @@
 """Naive Monte Carlo: draw from the input distribution and count."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from harness import ConfigError
 from harness.hookspecs import Bound, Estimate, Findings, Run
-from harness.statistics.binomial import exact_interval, exact_lower, exact_upper
+from harness.statistics.binomial import all_bounds
 
 BATCH_VALUES = 1_000_000  # numbers in one batch, which bounds the memory
 PROGRESS_STEPS = 20  # a small budget still comes in this many batches
+FEW_FAILURES = 30  # below this, the normal approximation falls well short of its confidence
+CAUTION = 0.25  # under a stopping rule, a batch is this share of the calls expected to remain
+
+
+@dataclass(frozen=True)
+class Count:
+    failures: int
+    runs: int
+    stopped: bool = False  # whether a planned number of failures ended the runs
+
+    def findings(self, confidence: float, alpha: float) -> Findings:
+        """An interval at `confidence`, and exact bounds that are each wrong at most `alpha` of the time."""
+        failures, runs = self.failures, self.runs
+        # Haldane's estimate is the unbiased one under a stopping rule.
+        share = (failures - 1) / (runs - 1) if self.stopped and failures > 1 else failures / runs
+        # With every run alike the plug-in error is 0, which would claim a certainty that is not there.
+        smoothed = share if 0 < share < 1 else (failures + 0.5) / (runs + 1)
+        interval = all_bounds(failures, runs, (1 - confidence) / 2, self.stopped)["exact"]
+        method = "negative_binomial" if self.stopped else "clopper_pearson"
+        lower, upper = all_bounds(failures, runs, alpha, self.stopped)["exact"]
+        return Findings(
+            status="complete" if failures else "no_failure_found",
+            estimate=Estimate(share, math.sqrt(smoothed * (1 - smoothed) / runs), interval),
+            lower=Bound(lower, "certified", (), method),
+            upper=Bound(upper, "certified", (), method),
+        )
 
 
 @dataclass(frozen=True)
 class NaiveMonteCarlo:
+    """With `stop_after_failures`, the run ends at that many failures or at the budget."""
+
+    stop_after_failures: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.stop_after_failures is not None and self.stop_after_failures < 1:
+            raise ConfigError(f"Option estimator.stop_after_failures is {self.stop_after_failures}. Give 1 or more.")
+
     def estimate(self, run: Run) -> Findings:
-        return count_failures(run, 1 - run.confidence)
+        alpha = 1 - run.confidence
+        run.need_budget(self.stop_after_failures or 1)
+        count = count_failures(run, self.stop_after_failures)
+        one_sided = all_bounds(count.failures, count.runs, alpha, count.stopped)
+        warnings = {
+            f"With {count.failures} failures the normal approximation is unreliable: ignore `clt` in the "
+            "diagnostics. The figures above are exact.": count.failures < FEW_FAILURES,
+            "The Berry-Esseen bound for a stopping rule is vacuous at this number of failures (at 95% it needs "
+            "about 185,000), so the diagnostics show 1 for it.": count.stopped and one_sided["berry_esseen"][1] == 1,
+            f"The budget ran out at {count.failures} of {self.stop_after_failures} failures. "
+            "The bounds allow for that.": self.stop_after_failures is not None and not count.stopped,
+        }
+        return replace(
+            count.findings(run.confidence, alpha),
+            diagnostics={
+                "failures": count.failures,
+                "runs": count.runs,
+                "upper_bounds": {name: ends[1] for name, ends in one_sided.items()},
+                "intervals": all_bounds(count.failures, count.runs, alpha / 2, count.stopped),
+            },
+            warnings=[warning for warning, holds in warnings.items() if holds],
+        )
 
 
-def count_failures(run: Run, alpha: float) -> Findings:
-    """Spend what is left of the budget on independent draws. Each bound is wrong at most `alpha` of the time."""
+def count_failures(run: Run, target: int | None = None) -> Count:
+    """Spend what is left of the budget on independent draws, or stop at the `target`-th failure."""
     evaluator, dimension = run.evaluator, run.scenario.dimension
     evaluator.announce("drawing from the input distribution")
-    runs, failures = evaluator.remaining, 0
-    batch = min(BATCH_VALUES // dimension, max(runs // PROGRESS_STEPS, 100))
+    batch = min(BATCH_VALUES // dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
+    failures = runs = 0
     while evaluator.remaining:
-        points = run.rng.standard_normal((min(batch, evaluator.remaining), dimension))
-        failures += int(evaluator.evaluate(points).failed.sum())
-
-    share = failures / runs
-    # With every run alike the plug-in error is 0, which would claim a certainty that is not there.
-    smoothed = share if 0 < failures < runs else (failures + 0.5) / (runs + 1)
-    error = math.sqrt(smoothed * (1 - smoothed) / runs)
-    return Findings(
-        status="complete" if failures else "no_failure_found",
-        estimate=Estimate(share, error, exact_interval(failures, runs, 1 - run.confidence)),
-        lower=Bound(exact_lower(failures, runs, alpha), "certified", (), "clopper_pearson"),
-        upper=Bound(exact_upper(failures, runs, alpha), "certified", (), "clopper_pearson"),
-    )
+        size = min(batch, evaluator.remaining)
+        if target is not None:  # calls past the deciding failure are paid for and not counted
+            size = min(size, math.ceil((target - failures) * max(CAUTION * runs / (failures + 1), 1)))
+        failed = np.flatnonzero(evaluator.evaluate(run.rng.standard_normal((size, dimension))).failed)
+        if target is not None and failures + len(failed) >= target:
+            return Count(target, runs + int(failed[target - failures - 1]) + 1, stopped=True)
+        failures, runs = failures + len(failed), runs + size
+    return Count(failures, runs)

@@ -1,0 +1,85 @@
+"""What every weighted estimate reports, and when its weights cannot support its interval."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.hookspecs import Bound, Estimate, Evaluator, Findings, Samples
+from harness.statistics.binomial import exact_upper
+from harness.statistics.means import Mean, betting_lower
+from harness.statistics.mixture import Proposal
+from harness.statistics.weights import effective_size
+
+BATCH_VALUES = 1_000_000
+PROGRESS_STEPS = 10
+
+
+@dataclass(frozen=True)
+class WeightLimits:
+    """The least effective sample size, and the greatest share of one weight."""
+
+    size: float
+    share: float
+
+
+# A normal interval needs tens of comparable terms, and about a hundred to be near its confidence.
+POOR, UNUSABLE = WeightLimits(100, 0.05), WeightLimits(20, 0.15)
+
+
+def weight_quality(weights: np.ndarray) -> dict[str, float]:
+    share = float(weights.max() / weights.sum()) if weights.any() else 0.0
+    return {"effective_sample_size": effective_size(weights), "largest_weight_share": share}
+
+
+def judged(
+    findings: Findings, weights: np.ndarray, poor: WeightLimits = POOR, unusable: WeightLimits = UNUSABLE
+) -> Findings:
+    """`findings` with the quality of the non-negative `weights` that its estimate sums."""
+    measured = weight_quality(weights)
+    size, share = measured.values()
+    findings = replace(findings, diagnostics=measured | findings.diagnostics)
+    quality = f"the effective sample size is {size:.3g}, and one weight is {share:.0%} of the total"
+    if size < unusable.size or share > unusable.share:
+        return not_converged(findings, f"its weights cannot support its interval: {quality}. Raise the budget.")
+    if size < poor.size or share > poor.share:
+        return replace(
+            findings, warnings=[*findings.warnings, f"The weights are poor: {quality}. The interval may be too narrow."]
+        )
+    return findings
+
+
+def not_converged(findings: Findings, reason: str) -> Findings:
+    return replace(
+        findings, status="not_converged", warnings=[*findings.warnings, f"The estimate has not converged: {reason}"]
+    )
+
+
+def simulated_terms(evaluator: Evaluator, proposal: Proposal, rng: np.random.Generator) -> np.ndarray:
+    """Weight times failure for independent draws from `proposal`, one for each call left."""
+    evaluator.announce("importance sampling")
+    batch = min(BATCH_VALUES // evaluator.scenario.dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
+    batches = []
+    while evaluator.remaining:
+        samples = evaluator.evaluate(proposal.draw(min(batch, evaluator.remaining), rng))
+        batches.append(np.zeros(len(samples)))
+        batches[-1][samples.failed] = np.exp(-proposal.log_ratio(samples.points[samples.failed]))
+    return np.concatenate(batches)
+
+
+def from_terms(terms: np.ndarray, confidence: float, failed_earlier: bool = False) -> Findings:
+    """The estimate from independent terms, with its normal interval and a lower bound that assumes nothing."""
+    if not terms.any():
+        reason = "no draw with any weight failed, though failures were seen before. Raise the budget."
+        return not_converged(Findings(), reason) if failed_earlier else Findings(status="no_failure_found")
+    mean, alpha = Mean.of(terms), 1 - confidence
+    estimate = Estimate(min(mean.value, 1.0), mean.error, mean.normal_interval(alpha))
+    lower = Bound(min(betting_lower(terms, alpha), 1.0), "certified", (), "importance_sampling")
+    return judged(Findings(estimate=estimate, lower=lower), terms)
+
+
+def with_naive_bound(findings: Findings, naive: Samples, confidence: float) -> Findings:
+    """If no failure was found, the upper bound from `naive` draws whose number was fixed beforehand."""
+    if findings.status != "no_failure_found":
+        return findings
+    upper = exact_upper(int(naive.failed.sum()), len(naive), 1 - confidence)
+    return replace(findings, upper=Bound(upper, "certified", (), "clopper_pearson"))
