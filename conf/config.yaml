@@ -7,6 +7,7 @@ defaults:
   - solver: scip
   - executor: null
   - _self_
+  - experiment: null
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
@@ -29,9 +30,10 @@ hydra:
 
         harness scenario=idm scenario.sigma=0.25 budget=10000 seed=0 hydra.run.dir=out
         harness -m scenario=idm,emergency_braking seed=0,1
+        harness experiment=tilting
         harness --plugins cut_in.py scenario=cut_in
 
-      Plugins, chosen with KIND=NAME:
+      Plugins and experiments, chosen with KIND=NAME:
 
       $APP_CONFIG_GROUPS
       Options, set with KEY=VALUE:

@@ -4,9 +4,8 @@ import csv
 import io
 import json
 import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-
-import numpy as np
 
 from ._errors import ConfigError, RunError
 from ._result import Result
@@ -16,15 +15,16 @@ FAILURES = "failures.csv"
 
 
 class RunFolder:
-    """The folder of one run. Creating an empty `result.json` claims it against other runs."""
+    """The folder of one run or experiment. Creating the empty file `claim` takes it from any other."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, claim: str = RESULT) -> None:
         self.path = path.absolute()
+        self._claim = self.path / claim
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             if not (taken := (self.path / FAILURES).exists()):
                 try:
-                    (self.path / RESULT).touch(exist_ok=False)
+                    self._claim.touch(exist_ok=False)
                 except FileExistsError:
                     taken = True
         except OSError as error:
@@ -34,24 +34,22 @@ class RunFolder:
 
     def release(self) -> None:
         """Give up the claim, for a run that has nothing to keep."""
-        (self.path / RESULT).unlink(missing_ok=True)
+        self._claim.unlink(missing_ok=True)
 
     def write_result(self, result: Result) -> None:
-        self._write(RESULT, json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n")
+        self.write(RESULT, (json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n").encode())
 
-    def write_failures(self, names: list[str], values: np.ndarray, margins: np.ndarray) -> None:
-        """Save failures: physical values, (n, d), and margins, (n,), with every digit."""
+    def write_table(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """A CSV file in UTF-8, with every digit of each number."""
         text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*map(_as_text, names), "margin"])
-        writer.writerows(np.column_stack([values, margins]).tolist())
-        self._write(FAILURES, text.getvalue())
+        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in [columns, *rows])
+        self.write(name, text.getvalue().encode(errors="backslashreplace"))
 
-    def _write(self, name: str, text: str) -> None:
+    def write(self, name: str, content: bytes) -> None:
         draft = self.path / f".{name}.draft"
         try:
-            with draft.open("w", encoding="utf-8", newline="") as file:
-                file.write(text)
+            with draft.open("wb") as file:
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path / name)
@@ -59,6 +57,6 @@ class RunFolder:
             raise RunError(f"Cannot write {self.path / name}: {error.strerror}. Check the disk.") from error
 
 
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from reading a name as a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+def _inert(cell: object) -> object:
+    """Keep a spreadsheet from reading text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

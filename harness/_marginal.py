@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ._errors import ConfigError
 
@@ -17,6 +17,7 @@ Curve = Callable[[np.ndarray], np.ndarray]
 DEEPEST = 37.0  # deviations; the normal tail underflows just beyond
 PROBES = np.arange(0.0, DEEPEST + 0.25, 0.5)
 TOLERANCE = 1e-5  # relative error allowed in a tail probability
+LAST_POSITION = 700.0  # its exponential is near the largest float
 ROUNDING_STEPS = 8  # floats by which a quantile may be off: near the end of a support, no float is exact
 
 
@@ -51,57 +52,78 @@ class Tail:
     @cached_property
     def _trusted_depth(self) -> float:
         """How far SciPy's own inverse survives the round trip."""
-        if self.quantile is None:
-            return -1.0
-        return self._depth_reached(_or_nan(self.quantile, ndtr(-PROBES)))
+        return -1.0 if self.quantile is None else self._depth_reached(self._by_scipy, -1.0)
 
     @cached_property
     def exact_depth(self) -> float:
         """How far, in deviations, either SciPy's inverse or root-finding is exact."""
-        if self._trusted_depth == DEEPEST:
-            return DEEPEST
         with _quiet():
-            return max(self._trusted_depth, self._depth_reached(self._solve(ndtr(-PROBES))))
+            return self._depth_reached(self._by_root_finding, self._trusted_depth)
 
     def value_at(self, depth: np.ndarray) -> np.ndarray:
         """The value `depth` >= 0 deviations out; past `exact_depth`, the last exact value."""
         with _quiet():
-            depth = np.minimum(depth, self.exact_depth)
+            depth = np.minimum(depth, max(self.exact_depth, 0))
             values = np.full(len(depth), np.nan)
-            trusted = depth <= self._trusted_depth
-            if self.quantile is not None and trusted.any():
-                values[trusted] = _or_nan(self.quantile, ndtr(-depth[trusted]))
-            rest = ~np.isfinite(values)
-            if rest.any():
-                values[rest] = self._solve(ndtr(-depth[rest]))
-        return values
+            if (trusted := depth <= self._trusted_depth).any():
+                values[trusted] = self._by_scipy(depth[trusted])
+            if (rest := ~np.isfinite(values)).any():
+                values[rest] = self._by_root_finding(depth[rest])
+        # The end of a support has no probability, so rounding must not give it any.
+        return np.minimum(values, np.nextafter(self.end, self.median))
 
-    def _depth_reached(self, values: np.ndarray) -> float:
-        wanted = ndtr(-PROBES)
-        slack = ROUNDING_STEPS * np.spacing(np.maximum(np.abs(values), abs(self.median)))
-        exact = (
-            np.isfinite(values)
-            & (_or_nan(self.mass, values - slack) >= wanted * (1 - TOLERANCE))
-            & (_or_nan(self.mass, values + slack) <= wanted * (1 + TOLERANCE))
-        )
-        # A mass that collapses to 0 short of the end of the support is rounding, not the tail.
-        exact &= (_or_nan(self.mass, values + slack) > 0) | (values + 2 * slack >= self.end)
-        reached = int(np.logical_and.accumulate(exact).sum())
-        return float(PROBES[reached - 1]) if reached else -1.0
+    def _depth_reached(self, inverse: Curve, reached: float) -> float:
+        """The last probe past `reached` up to which `inverse` is exact. It stops early, as SciPy can be slow."""
+        for probes in np.array_split(PROBES[reached < PROBES], 3):
+            if len(probes) == 0:
+                break
+            values, wanted = inverse(probes), ndtr(-probes)
+            slack = ROUNDING_STEPS * np.spacing(np.abs(values))
+            short, past = _or_nan(self.mass, values - slack), _or_nan(self.mass, values + slack)
+            exact = (short >= wanted * (1 - TOLERANCE)) & (past <= wanted * (1 + TOLERANCE))
+            # A mass that collapses to 0 short of the end of the support is rounding, not the tail.
+            exact &= (past > 0) | (values + 2 * slack >= self.end)
+            reached = float(probes[np.logical_and.accumulate(exact)].max(initial=reached))
+            if not exact.all():
+                break
+        return reached
 
-    def _solve(self, wanted: np.ndarray) -> np.ndarray:
-        """Invert `mass` by bisection, which a flat or noisy tail cannot lead astray."""
-        near = np.full(len(wanted), self.median)
-        far = np.minimum(near + self.spread, self.end)
-        short = np.arange(len(wanted))
-        while len(short := short[(_or_nan(self.mass, far[short]) > wanted[short]) & (far[short] < self.end)]):
-            near[short] = far[short]
-            far[short] = np.minimum(self.median + 4 * (far[short] - self.median), self.end)
-        for _ in range(60):  # a float has 53 bits
-            middle = near + (far - near) / 2
-            beyond = _or_nan(self.mass, middle) > wanted
-            near, far = np.where(beyond, middle, near), np.where(beyond, far, middle)
-        return far
+    def _by_scipy(self, depth: np.ndarray) -> np.ndarray:
+        assert self.quantile is not None
+        return _or_nan(self.quantile, ndtr(-depth))
+
+    def _by_root_finding(self, depth: np.ndarray) -> np.ndarray:
+        from scipy.optimize.elementwise import find_root
+
+        positions, depths = self._milestones
+        after = np.clip(np.searchsorted(depths, depth), 1, len(depths) - 1)
+        bracket = positions[after - 1], positions[after]
+        found = find_root(
+            lambda position, wanted: self._depth_of(position) - wanted,
+            bracket,
+            args=(depth,),
+            tolerances={"fatol": 1e-9},
+        ).x
+        return self._value_of(np.where(np.isfinite(found), found, bracket[0]))
+
+    @cached_property
+    def _milestones(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rising positions and their depths, which bracket every root."""
+        positions, depths = [-0.01], [-1.0]
+        while depths[-1] < DEEPEST and positions[-1] < LAST_POSITION:
+            positions.append(min(1.15 * positions[-1] + 0.1, LAST_POSITION))
+            depths.append(max(float(self._depth_of(np.array(positions[-1:]))[0]), depths[-1]))
+        return np.array(positions), np.array(depths)
+
+    def _value_of(self, position: np.ndarray) -> np.ndarray:
+        """A position is 0 at the median and a logarithm further out, so depth is smooth in it for any tail."""
+        if np.isfinite(self.end):
+            return self.end - (self.end - self.median) * np.exp(-position)
+        return np.minimum(self.median + self.spread * np.expm1(position), 1e308)
+
+    def _depth_of(self, position: np.ndarray) -> np.ndarray:
+        masses = _or_nan(self.mass, np.atleast_1d(self._value_of(position)))
+        return -ndtri(np.fmax(masses, 1e-320)).reshape(np.shape(position))
 
 
 class Marginal:
@@ -125,6 +147,8 @@ class Marginal:
             )
         low, median, high = _quartiles(name, ppf)
         start, end = map(float, distribution.support())
+        if isinstance(family, type(stats.uniform)):  # SciPy's measures from the lower end, and loses an upper end at 0
+            sf, isf = (lambda value: (end - value) / (end - start)), (lambda mass: end - mass * (end - start))
         self._normal = (median, float(distribution.std())) if isinstance(family, type(stats.norm)) else None
         self.upper = Tail(sf, isf if has_inverse else None, median, high - low, end)
         mirrored = (lambda mass: -ppf(mass)) if has_inverse else None

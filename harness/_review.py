@@ -16,7 +16,7 @@ def review(findings: Findings, scenario: Scenario) -> Findings:
     """The findings as they may be reported."""
     if not isinstance(findings, Findings):
         raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
-    return _allow_for_inexact_tails(_withdraw_refuted(findings, scenario), scenario)
+    return _allow_for_inexact_tails(_withdraw_crossed(_withdraw_refuted(findings, scenario)), scenario)
 
 
 def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
@@ -38,6 +38,23 @@ def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
         upper=standing(findings.upper),
         assumptions=assumptions,
         warnings=[*warnings, *findings.warnings],
+    )
+
+
+def _withdraw_crossed(findings: Findings) -> Findings:
+    """Of two bounds that cross, one is wrong, and one that assumes something is the suspect."""
+    lower, upper = findings.lower, findings.upper
+    if lower is None or upper is None or lower.value <= upper.value or not (lower.assumes or upper.assumes):
+        return findings
+    warning = (
+        f"The lower bound, {lower.value:.1e}, was above the upper, {upper.value:.1e}, so a declaration is probably "
+        "false. The bounds that rest on one are withdrawn."
+    )
+    return replace(
+        findings,
+        lower=None if lower.assumes else lower,
+        upper=None if upper.assumes else upper,
+        warnings=[warning, *findings.warnings],
     )
 
 

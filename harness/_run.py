@@ -18,7 +18,7 @@ from . import _options
 from ._errors import ConfigError, HarnessError
 from ._evaluator import Evaluator
 from ._findings import Findings
-from ._folder import RunFolder
+from ._folder import FAILURES, RunFolder
 from ._registry import Choice, Registry
 from ._result import Result, verdict_on
 from ._review import review
@@ -71,8 +71,8 @@ def run(
         raise ConfigError(f"out must be the path of a folder, not {out!r}.")
     return execute(
         Registry(),
-        scenario if isinstance(scenario, Scenario) else _choice("scenario", scenario),
-        {kind: _choice(kind, given) for kind, given in named.items()},
+        scenario if isinstance(scenario, Scenario) else choice_of("scenario", scenario),
+        {kind: choice_of(kind, given) for kind, given in named.items()},
         settings,
         None if out is None else Path(out),
     )
@@ -154,7 +154,8 @@ def execute(
     return result
 
 
-def _choice(kind: str, given: Named) -> Choice:
+def choice_of(kind: str, given: Named) -> Choice:
+    """A plugin as `run` takes it: a name, or a mapping of its name and options."""
     if isinstance(given, str):
         return Choice(given)
     if isinstance(given, Mapping) and isinstance(given.get("name"), str):
@@ -171,7 +172,8 @@ def _stopped_by(error: BaseException) -> Findings:
 
 def _save(folder: RunFolder, result: Result, evaluator: Evaluator) -> None:
     scenario, failures = evaluator.scenario, evaluator._failures
-    folder.write_failures(list(scenario.inputs), scenario.to_physical(failures.points), failures.margins)
+    rows = np.column_stack([scenario.to_physical(failures.points), failures.margins])
+    folder.write_table(FAILURES, [*scenario.inputs, "margin"], rows.tolist())
     folder.write_result(result)
 
 

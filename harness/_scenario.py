@@ -119,6 +119,8 @@ def _marginals(inputs: Mapping[str, Any]) -> list[Marginal]:
     for name, distribution in inputs.items():
         if not isinstance(name, str) or not name.strip():
             raise ConfigError(f"Each input needs text as its name, not {name!r}.")
+        if name == "margin":
+            raise ConfigError("An input cannot be called 'margin', a column of failures.csv. Rename it.")
         if id(distribution) not in shared:
             shared[id(distribution)] = Marginal(name, distribution)
     return [shared[id(distribution)] for distribution in inputs.values()]

@@ -10,7 +10,9 @@ from harness import ConfigError
 from harness.hookspecs import Evaluator, Samples
 
 TARGET_ACCEPTANCE = 0.4
-FIRST_STEP = 0.6
+FIRST_STEP = 0.8
+LEAST_WIDTH = 0.1
+PRIOR_SEEDS = 5  # the pull of each coordinate's width toward their mean, for when seeds are few
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,21 @@ def _regrow(
     """Grow a Crank-Nicolson chain from each seed. Returns the states, their seeds, the calls and the step."""
     parents = rng.permutation(len(seeds))  # a random few chains are one move longer
     states, lineage, calls = [seeds[parents]], [parents], []
+    # Papaioannou and others: a coordinate that the threshold has narrowed takes shorter steps.
+    widths = np.sqrt(
+        (len(seeds) * seeds.points.var(axis=0) + PRIOR_SEEDS * seeds.points.var(axis=0).mean())
+        / (len(seeds) + PRIOR_SEEDS)
+    )
+    widths = np.clip(widths, LEAST_WIDTH, 1)
     while moves > 0:
+        steps = np.minimum(step * widths, 1)
         current = states[-1][:moves]
         noise = rng.standard_normal(current.points.shape)
-        tried = evaluator.evaluate(math.sqrt(1 - step**2) * current.points + step * noise)
+        tried = evaluator.evaluate(np.sqrt(1 - steps**2) * current.points + steps * noise)
         accepted = tried.margins < threshold
         states.append((current + tried)[np.arange(len(tried)) + len(tried) * accepted])
         lineage.append(parents[:moves])
         calls.append(tried)
-        step = min(step * math.exp((accepted.mean() - TARGET_ACCEPTANCE) / math.sqrt(len(calls))), 1.0)
+        step = min(step * math.exp((accepted.mean() - TARGET_ACCEPTANCE) / math.sqrt(len(calls))), 1 / LEAST_WIDTH)
         moves -= len(tried)
     return Samples.joined(states), np.concatenate(lineage), Samples.joined(calls), step

@@ -60,6 +60,7 @@ def test_a_sweep_keeps_the_jobs_that_work(cli):
         ("budget=10,000", "without commas"),
         ("budget=${nothing}", "nothing"),
         ("idm", "OPTION=VALUE"),
+        ("scenario=1", "not a name"),
         ("~scenario", "No scenario"),
         ("--plugins missing.py", "no such Python file"),
         ("hydra.run.dir=/dev/null/run", "Choose another"),

@@ -57,13 +57,15 @@ def test_a_round_is_unbiased_with_a_wrong_classifier():
     ("values", "error", "largest", "fault"),
     [
         ([1, 1, 1, 1], 0.6, 0.01, "relative error"),
-        ([1, 1, 1, 1], 0.1, 0.5, "one draw"),
+        ([1, 1, 1, 1], 0.1, 1.0, "weights cannot support"),
         ([1, 1, 2, 1], 0.05, 0.01, "disagree"),
     ],
 )
 def test_an_estimate_that_cannot_support_its_interval_says_so(values, error, largest, fault):
     means = [Mean(value * 1e-6, error * 1e-6, 100) for value in values]
-    findings = combine([Round(mean, mean, np.ones(1), np.array([largest * 1e-6]), 0.1) for mean in means], 0.95)
+    findings = combine(
+        [Round(mean, mean, np.ones(1), np.append(np.full(1000, 1e-9), largest * 1e-6), 0.1) for mean in means], 0.95
+    )
     assert findings.status == "not_converged" and fault in findings.warnings[0]
 
 
@@ -88,6 +90,12 @@ def test_a_contradiction_withdraws_the_bounds_and_keeps_the_estimate():
     failing, safe = (np.array([list(pair[side]["inputs"].values())]) for side in ("failing", "safe"))
     assert scenario.margin(failing) <= 0 < scenario.margin(safe) and (failing <= safe).all()
     assert "declaration is false" in result.warnings[0]
+
+
+def test_a_failure_among_the_naive_draws_is_checked_too():
+    island = normal_scenario(lambda x: np.where(np.hypot(*x.T) < 0.03, -1.0, 1.0), signs=1)
+    result = harness.run(island, sampler={"name": "uniform", "half_width": 30}, require=1e-5, budget=40_000)
+    assert result.assumptions["monotone"].verdict == "refuted" and result.verdict == "fail"
 
 
 def test_correlated_inputs_are_estimated_and_their_hulls_are_not_used():

@@ -54,15 +54,31 @@ def test_a_tail_that_scipy_cannot_follow_is_warned_of_and_allowed_for():
 
     scenario = harness.Scenario("coarse", {"t": Coarse()()}, lambda x: 5 - x[:, 0])
     result = harness.run(scenario, estimator="naive_mc", budget=1_000_000)
-    assert "input 't'" in result.warnings[0]
+    assert "input 't'" in result.warnings[-1]
     binomial = stats.beta.isf(0.05, result.diagnostics["failures_seen"] + 1, 1_000_000)
     assert result.upper.value > binomial + 1e-9  # what the rounding can hide
 
 
+def test_a_lower_tail_lost_to_rounding_near_zero_is_allowed_for():
+    scenario = harness.Scenario("folded", {"t": stats.foldnorm(1)}, lambda x: x[:, 0] - 1e-17, monotone={"t": -1})
+    result = harness.run(scenario, estimator="lazy_ub", sampler="uniform", budget=1000)
+    assert result.upper.value > 2 * stats.norm.pdf(1) * 1e-17 and "lower tail" in result.warnings[-1]
+
+
+def test_the_end_of_a_support_is_never_simulated():
+    assert (physical(stats.beta(2, 0.1), DEPTHS) < 1).all() and (physical(stats.uniform(2, 1), -DEPTHS) > 2).all()
+
+
 def test_exact_distributions_give_no_warning():
-    inputs = {"a": stats.uniform(2, 3), "b": stats.lognorm(0.2), "c": stats.expon(), "d": stats.beta(2, 2)}
-    scenario = harness.Scenario("fine", inputs, lambda x: x[:, 0])
-    assert harness.run(scenario, estimator="naive_mc", budget=10).warnings == []
+    inputs = {
+        "a": stats.uniform(2, 3),
+        "b": stats.lognorm(0.2),
+        "c": stats.expon(),
+        "d": stats.beta(2, 2),
+        "e": stats.uniform(-8, 8),
+    }
+    scenario = harness.Scenario("fine", inputs, lambda x: -x[:, 0])
+    assert harness.run(scenario, estimator="naive_mc", budget=100).warnings == []
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def test_entry_points_are_found_and_a_broken_one_spoils_nothing(tmp_path, monkey
     (tmp_path / "bad_one.py").write_text("raise ImportError('no simulator')")
     monkeypatch.syspath_prepend(tmp_path)
     result = harness.run({"name": "mine", "limit": 0}, estimator="naive_mc")
-    assert result.estimate.value == pytest.approx(0.5, abs=0.025) and "'bad'" in result.warnings[0]
+    assert result.estimate.value == pytest.approx(0.5, abs=0.025) and "'bad'" in result.warnings[-1]
     with pytest.raises(harness.ConfigError, match="no simulator"):
         harness.run("bad")
 

@@ -9,7 +9,7 @@ from scipy import integrate, optimize, stats
 
 from benchmarks import idm_numpy
 from benchmarks.problems import PROBLEMS
-from harness.scenarios import emergency_braking, idm, sigmoid_2d
+from harness.scenarios import emergency_braking, idm, random_walk, sigmoid_2d
 from harness.scenarios.idm.env import ENV_ID
 
 from .helpers import Q
@@ -53,7 +53,7 @@ def test_braking_matches_the_integrated_motion(standard):
     )
 
 
-@pytest.mark.parametrize("factory", [emergency_braking, sigmoid_2d])
+@pytest.mark.parametrize("factory", [emergency_braking, sigmoid_2d, random_walk])
 def test_the_monotone_declarations_are_true(factory):
     scenario, rng = factory(), np.random.default_rng(0)
     points = 7 * rng.standard_normal((200_000, scenario.dimension))

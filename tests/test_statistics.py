@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from harness.statistics.binomial import exact_interval
 from harness.statistics.fitting import fit_gaussian, fit_mixture
 from harness.statistics.known_set import Shell, dominating_mixture
 from harness.statistics.means import Mean, betting_lower
@@ -13,14 +12,6 @@ from harness.statistics.mixture import Gaussian, Mixture, Shifts
 from harness.statistics.weights import inclusion_chances, systematic_sample
 
 from .helpers import Q
-
-
-@pytest.mark.parametrize(
-    ("failures", "alpha", "interval"),
-    [(0, 0.05, (0, 3.68208e-3)), (1000, 0.05, (0.996318, 1)), (0, 1e-7, (0, 1.66707e-2))],
-)
-def test_exact_binomial_interval(failures, alpha, interval):
-    assert exact_interval(failures, 1000, alpha) == pytest.approx(interval, rel=1e-5)
 
 
 def test_the_betting_bound_keeps_its_confidence_under_heavy_tails_and_is_tight():

@@ -15,6 +15,7 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from .._errors import ConfigError, HarnessError, describe
+from .._experiments import PLOT, TABLE, Context, run_experiment
 from .._registry import Registry
 from .._run import execute
 from . import config
@@ -65,7 +66,7 @@ def _run_jobs(files: list[Path], arguments: list[str]) -> ExitCode:
 
     # Hydra reads sys.argv, and prints errors itself and exits with 1 unless told to raise them.
     with (
-        mock.patch.object(sys, "argv", ["harness", *config.flags_first(arguments)]),
+        mock.patch.object(sys, "argv", ["harness", *config.tidied(arguments)]),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
     ):
         try:
@@ -88,11 +89,17 @@ def _run_job(files: list[Path], composed: DictConfig) -> ExitCode:
         choices, settings = config.read(composed)
         with ProgressDisplay() as display:
             registry.register(display)
-            result = execute(registry, choices.pop("scenario"), choices, settings, folder)
+            scenario = choices.pop("scenario")
+            if (preset := settings.pop("experiment", None)) is None:
+                result = execute(registry, scenario, choices, settings, folder)
+                text, code = summary(result, folder), VERDICT_CODES[result.verdict]
+            else:
+                exhibit = run_experiment(preset, Context(registry, choices, settings, folder, display.announce))
+                text, code = f"{exhibit.text()}\n\nSaved {TABLE} and {PLOT} in {folder}", ExitCode.DONE
     except Exception as error:
         return _report(error)
-    print(summary(result, folder), flush=True)
-    return VERDICT_CODES[result.verdict]
+    print(text, flush=True)
+    return code
 
 
 def _report(error: Exception) -> ExitCode:

@@ -48,8 +48,12 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
     return choices, content
 
 
-def flags_first(arguments: list[str]) -> list[str]:
-    """Hydra rejects a flag between overrides, so put every override last."""
+def tidied(arguments: list[str]) -> list[str]:
+    """Overrides last, as Hydra rejects a flag between them; and `+experiment=`, Hydra's idiom, as ours."""
+    arguments = [re.sub(r"^\+experiment=", "experiment=", argument) for argument in arguments]
+    for kind, _, names in (argument.partition("=") for argument in arguments):
+        if kind in KINDS and names != "null" and re.fullmatch(r"[-+.\d_eE]+|nan|inf|true|false", names, re.IGNORECASE):
+            raise ConfigError(f"{kind}={names} is not a name. `harness --help` lists the names.")
     return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
 
 
@@ -77,7 +81,7 @@ def _options_beside(option: str, registry: Registry, arguments: list[str]) -> li
     """The options that the user may have meant: those of the plugin addressed, or else the top level."""
     kind, dot, _ = option.partition(".")
     if not dot or kind not in KINDS:
-        return [*KINDS, *_options.defaults(Settings)]
+        return [*KINDS, "experiment", *_options.defaults(Settings)]
     chosen = [argument.partition("=")[2] for argument in arguments if argument.startswith(f"{kind}=")]
     names = chosen[-1].split(",") if chosen else [_default_name(kind)]
     factories = [registry.factories[kind][name] for name in names if name in registry.factories[kind]]

@@ -34,6 +34,11 @@ class ProgressDisplay:
         if self._on_terminal:
             self._bar.stop()
 
+    def announce(self, job: str) -> None:
+        """Say which of several runs comes next."""
+        self._bar.console.print(job, markup=False, highlight=False)
+        self._stage = ""
+
     @hookimpl
     def harness_progress(self, stage: str, calls: int, budget: int) -> None:
         self._bar.update(self._task, description=stage, completed=calls, total=budget, visible=True)

@@ -14,8 +14,8 @@ WIDTH = 100
 LOOSE = 2  # a certified bound this many times the empirical one has that shown beneath it
 
 STATUS = {
-    "no_failure_found": "No failure was found, so there is no estimate. That does not show that there is none.",
-    "not_converged": "Not converged: do not rely on the estimate. See the warnings.",
+    "no_failure_found": "No failure was found. That does not show that there is none.",
+    "not_converged": "Not converged: do not rely on the estimate or on an empirical bound. See the warnings.",
 }
 
 
@@ -80,6 +80,9 @@ def _fate(assumption: Assumption) -> str:
 
 def _verdict(result: Result) -> str:
     limit = f"{result.options['require']:.2e}"
+    deciding = result.upper if result.verdict == "pass" else result.lower
+    if result.verdict != "undecided" and deciding and deciding.assumes:
+        limit += f", if the scenario is {' and '.join(deciding.assumes)} as declared"
     return {
         "pass": f"pass: the certified upper bound is at or below {limit}",
         "fail": f"fail: the certified lower bound is above {limit}",

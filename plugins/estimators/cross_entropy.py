@@ -7,13 +7,12 @@ from harness import ConfigError
 from harness.hookspecs import Findings, Run
 
 from .._cross_entropy import LEAST_ELITES, Step, check_options, rounds
-from ._weighted import from_terms, not_converged, simulated_terms, with_naive_bound
+from ._weighted import COMMON, from_terms, not_converged, simulated_terms, with_naive_bound
 from .naive_mc import count_failures
 
 DRAWS_SHARE = 1 / 16  # of the budget in each round: enough rounds to go 15 deviations out
 FINAL_SHARE = 0.25  # of the budget, the least that is kept for the estimate
 ROUNDS_AT_FAILURE = 2  # the second refits on many failures, where the first had only its elites
-COMMON = 0.5  # when this share of the first round fails, weights can only add noise
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from ._weighted import weight_quality
 if TYPE_CHECKING:
     from ._learned_set import LearnedSet
 
+MOST_INPUTS = 500  # past this, not one point of a hull fits in the calibration
 NAIVE_SHARE = 0.05  # without a declaration, these draws give the bound if no failure is found
 
 
@@ -51,6 +52,11 @@ class _DeepPraeBound:
     def estimate(self, run: Run) -> Findings:
         run.need_budget(LEAST_BUDGET)
         evaluator, scenario = run.evaluator, run.scenario
+        if directions(scenario) is not None and scenario.dimension > MOST_INPUTS:
+            raise ConfigError(
+                f"Exact calibration takes at most {MOST_INPUTS} inputs, and {scenario.name!r} has "
+                f"{scenario.dimension:,}. Use estimator=deep_prae."
+            )
         naive_calls = int(NAIVE_SHARE * evaluator.budget) if directions(scenario) is None else 0
         naive = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
         samples = naive + explore(run, evaluator.remaining)
@@ -103,7 +109,7 @@ class _DeepPraeBound:
             "This bound is valid but says nothing: a calibrated set loosens fast as inputs are added. "
             "The default estimator also gives an estimate.": value >= 0.99 if self.outer else value == 0,
             "The solver's limit cut the calibration short, so the threshold is a proven bound and not the best "
-            "one. The result stands; raising solver.max_nodes may tighten it.": learned.calibration == "cut_short",
+            "one. The result stands; raising the solver's limits may tighten it.": learned.calibration == "cut_short",
             "The search for dominating points was cut short, so the rest of the set is allowed for by its "
             "proven distance. The result stands; raising estimator.max_points or the solver's limits may "
             "tighten it.": search.status != "complete",

@@ -40,7 +40,8 @@ class DeepPraeMod:
         evaluator = run.evaluator
         samples = explore(run, int(self.explore_share * evaluator.budget))
         if samples.failed.all() or not samples.failed.any():
-            return _without_a_boundary(run, alpha), [], samples
+            kept = [samples]
+            return _without_a_boundary(run, alpha, kept), [], Samples.joined(kept)
         evaluator.announce("Stage 2: importance sampling")
         rounds, samples = screened_rounds(evaluator, samples, evaluator.remaining, run.rng)
         findings = combine(rounds, run.confidence)
@@ -52,9 +53,9 @@ class DeepPraeMod:
         )
 
 
-def _without_a_boundary(run: Run, alpha: float) -> Findings:
+def _without_a_boundary(run: Run, alpha: float, kept: list[Samples]) -> Findings:
     """With no boundary to learn, fresh naive draws are the best that is left."""
-    findings = count_failures(run).findings(run.confidence, alpha)
+    findings = count_failures(run, kept=kept).findings(run.confidence, alpha)
     return replace(findings, estimate=None) if findings.status == "no_failure_found" else findings
 
 
@@ -64,7 +65,9 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
     value = float(sum(weight * each.estimate.value for weight, each in counted))
     error = math.hypot(*(weight * each.estimate.error for weight, each in counted))
     if not (value > 0 and error > 0):
-        return not_converged(Findings(), "failures were found, but too few to weigh. Raise the budget.")
+        return not_converged(
+            Findings(), "failures were found, but they are too few to weigh, or less likely than 1e-300."
+        )
     sizes = np.concatenate([weight * each.term_sizes for weight, each in counted])
     scatter = sum(((each.estimate.value - value) / (each.estimate.error or error)) ** 2 for _, each in counted)
     freedom = len(counted) - 1

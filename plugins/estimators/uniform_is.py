@@ -8,7 +8,8 @@ from scipy.special import ndtr, ndtri
 from harness.hookspecs import Findings, Run
 
 from .._uniform import WIDEST, Cube, check_half_width, grow_cube
-from ._weighted import from_terms, not_converged, simulated_terms, with_naive_bound
+from ._weighted import COMMON, from_terms, not_converged, simulated_terms, with_naive_bound
+from .naive_mc import count_failures
 
 LEAST_BUDGET = 200
 PILOT_SHARE = 0.03
@@ -34,6 +35,8 @@ class UniformImportanceSampling:
         seen = naive = evaluator.evaluate(run.rng.standard_normal((pilot_size, dimension)))
         if self.half_width is not None:
             cube = Cube(dimension, self.half_width)
+        elif naive.failed.mean() >= COMMON:
+            return count_failures(run).findings(run.confidence, 1 - run.confidence)
         else:
             cube, pilots = grow_cube(evaluator, pilot_size, run.rng)
             if (seen := naive + pilots).failed.any():

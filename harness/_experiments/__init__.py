@@ -1,0 +1,38 @@
+"""Experiments: a preset in `conf/experiment/` names a kind, and gives that kind's options."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .. import _options
+from .._errors import ConfigError, unknown
+from .._folder import RunFolder
+from .binomial import binomial_bounds
+from .comparison import comparison
+from .exhibit import Context, Exhibit
+
+TABLE = "table.csv"
+PLOT = "plot.png"
+
+KINDS: dict[str, Callable[..., Callable[[Context], Exhibit]]] = {
+    "comparison": comparison,
+    "binomial_bounds": binomial_bounds,
+}
+
+
+def run_experiment(preset: Mapping[str, Any], context: Context) -> Exhibit:
+    """Run it, and write its table and plot into the context's folder."""
+    if not isinstance(preset, Mapping):
+        raise ConfigError("Choose an experiment with experiment=NAME; `harness --help` lists the names.")
+    options = dict(preset)
+    if (kind := options.pop("kind", None)) not in KINDS:
+        raise unknown("kind of experiment", kind, KINDS)
+    perform = KINDS[kind](**_options.resolve(KINDS[kind], options, prefix="experiment."))
+    folder = RunFolder(context.folder, claim=TABLE)
+    try:
+        exhibit = perform(context)
+    except BaseException:
+        folder.release()
+        raise
+    folder.write_table(TABLE, exhibit.columns, exhibit.rows)
+    folder.write(PLOT, exhibit.png())
+    return exhibit
