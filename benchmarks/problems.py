@@ -7,7 +7,7 @@ The probabilities are closed forms or quadratures, but for RP8's, which is good 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,12 +25,19 @@ class Problem:
     margin: Margin
     probability: float
     monotone: Sequence[int] | None = None
+    convex: bool = False
 
     def scenario(self, declared: bool = False) -> harness.Scenario:
-        """The problem as a scenario; with `declared`, it states its monotone directions."""
+        """The problem as a scenario; with `declared`, it states its structure."""
         names = [f"x{index}" for index in range(len(self.inputs))]
         monotone = dict(zip(names, self.monotone, strict=True)) if declared and self.monotone else None
-        return harness.Scenario(self.name, dict(zip(names, self.inputs, strict=True)), self.margin, monotone=monotone)
+        return harness.Scenario(
+            self.name,
+            dict(zip(names, self.inputs, strict=True)),
+            self.margin,
+            monotone=monotone,
+            convex=declared and self.convex,
+        )
 
 
 PROBLEMS: dict[str, Problem] = {}
@@ -172,6 +179,10 @@ def linear(x: np.ndarray) -> np.ndarray:
 def step(x: np.ndarray) -> np.ndarray:
     return np.where((x.sum(axis=1) >= 5 * math.sqrt(3)) | (x[:, 2] >= 5), -1.0, 1.0)
 
+
+PROBLEMS_DECLARED_CONVEX = {
+    f"{name}-convex": replace(PROBLEMS[name], monotone=None, convex=True) for name in ("linear-50d", "walk-max-10")
+}
 
 # The built-in scenarios, with probabilities computed without the harness and good to about 2%.
 BUILT_IN: dict[str, tuple[dict[str, Any], float]] = {

@@ -10,12 +10,14 @@ from typing import Any
 
 import harness
 
-from .problems import BUILT_IN, PROBLEMS
+from .problems import BUILT_IN, PROBLEMS, PROBLEMS_DECLARED_CONVEX
+
+WRITTEN_OUT = PROBLEMS | PROBLEMS_DECLARED_CONVEX
 
 
 def parser(description: str | None, problems: Sequence[str], seeds: int) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=description)
-    known = [*PROBLEMS, *BUILT_IN]
+    known = [*WRITTEN_OUT, *BUILT_IN]
     arguments.add_argument(
         "--problems", nargs="+", choices=known, default=problems, metavar="NAME", help=", ".join(known)
     )
@@ -38,14 +40,14 @@ def results_by_problem(
     with ProcessPoolExecutor(arguments.jobs) as pool:
         results = pool.map(one_run, [(name, seed) for name in arguments.problems for seed in seeds])
         for name in arguments.problems:
-            truth = BUILT_IN[name][1] if name in BUILT_IN else PROBLEMS[name].probability
+            truth = BUILT_IN[name][1] if name in BUILT_IN else WRITTEN_OUT[name].probability
             yield name, truth, list(islice(results, len(seeds)))
 
 
 def _run(job: tuple[str, int], declared: bool, **options: Any) -> harness.Result:
     name, seed = job
     return harness.run(
-        BUILT_IN[name][0] if name in BUILT_IN else PROBLEMS[name].scenario(declared), seed=seed, **options
+        BUILT_IN[name][0] if name in BUILT_IN else WRITTEN_OUT[name].scenario(declared), seed=seed, **options
     )
 
 

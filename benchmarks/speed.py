@@ -19,10 +19,15 @@ from .runs import print_row
 # Each command, with its targets in seconds and megabytes.
 COMMANDS = {
     "scenario=idm": (10, 1500),
+    "scenario=random_walk": (30, 1500),
+    "scenario=fifteen": (30, 1500),
     "scenario=sigmoid_2d": (30, 1500),
     "scenario=emergency_braking": (30, 1500),
     "scenario=idm scenario.assume_monotone=true": (30, 1500),
+    "scenario=sigmoid_2d estimator=naive_mc budget=1e8": (60, 500),
 }
+SCALED = ["scenario=idm", "scenario=emergency_braking"]  # run again at ten times the budget
+MOST_GROWTH = 12
 BATCH = 10_000
 LEAST_SPEED_UP = 5
 
@@ -30,7 +35,15 @@ LEAST_SPEED_UP = 5
 def measure(overrides: str) -> tuple[float, float]:
     """Seconds outside the simulator, and peak megabytes."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "harness", *overrides.split(), f"hydra.run.dir={folder}"]
+        command = [
+            sys.executable,
+            "-m",
+            "harness",
+            "--plugins",
+            str(Path(__file__).with_name("fifteen.py")),
+            *overrides.split(),
+            f"hydra.run.dir={folder}",
+        ]
         started = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         usage = os.wait4(process.pid, 0)[2]
@@ -51,10 +64,18 @@ def compiled_speed_up() -> float:
 
 def main() -> int:
     print_row(" " * 50, "seconds", "target", "MB", "target")
-    met = True
+    met, measured = True, {}
     for overrides, (most_seconds, most_megabytes) in COMMANDS.items():
-        seconds, megabytes = measure(overrides)
+        seconds, megabytes = measured[overrides] = measure(overrides)
         print_row(overrides.ljust(50), seconds, most_seconds, f"{megabytes:.0f}", str(most_megabytes))
+        met &= seconds <= most_seconds and megabytes <= most_megabytes
+    for overrides in SCALED:
+        seconds, megabytes = measure(f"{overrides} budget=100000")
+        most_seconds, most_megabytes = MOST_GROWTH * np.array(measured[overrides])
+        print_row(
+            f"{overrides} budget=100000".ljust(50),
+            *(f"{each:.0f}" for each in (seconds, most_seconds, megabytes, most_megabytes)),
+        )
         met &= seconds <= most_seconds and megabytes <= most_megabytes
     speed_up = compiled_speed_up()
     print(f"\nCompiled idm against NumPy, {BATCH:,} episodes: {speed_up:.1f} times as fast (target {LEAST_SPEED_UP})")

@@ -164,12 +164,16 @@ class Marginal:
         values[~above] = -self.lower.value_at(-standard[~above])
         return values
 
+    def exact_range(self) -> tuple[float, float]:
+        """The standard coordinates between which `to_physical` is exact."""
+        if self._normal is not None:
+            return -np.inf, np.inf
+        return -max(self.lower.exact_depth, 0.0), max(self.upper.exact_depth, 0.0)
+
     def inexact_tails(self) -> dict[str, float]:
         """The tails that SciPy cannot follow to the end, each with the last exact depth in deviations."""
-        if self._normal is not None:
-            return {}
-        depths = {"lower": self.lower.exact_depth, "upper": self.upper.exact_depth}
-        return {side: max(depth, 0.0) for side, depth in depths.items() if depth < DEEPEST}
+        depths = zip(("lower", "upper"), map(abs, self.exact_range()), strict=True)
+        return {side: depth for side, depth in depths if depth < DEEPEST}
 
 
 def _is_continuous_variable(distribution: Any) -> bool:

@@ -92,12 +92,20 @@ class Scenario:
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
         """Physical values, (n, d), for independent standard normal coordinates, (n, d)."""
-        if self._cholesky is not None:
-            points = points @ self._cholesky.T
+        points = self._correlated(points)
         values = np.empty(points.shape)
         for column, marginal in enumerate(self._marginals):
             values[:, column] = marginal.to_physical(points[:, column])
         return values
+
+    def is_exact(self, points: np.ndarray) -> np.ndarray:
+        """Which points in standard coordinates, (n, d), have no input held at the end of its exact range."""
+        least, most = np.array([marginal.exact_range() for marginal in self._marginals]).T
+        points = self._correlated(points)
+        return ((points >= least) & (points <= most)).all(axis=1)
+
+    def _correlated(self, points: np.ndarray) -> np.ndarray:
+        return points if self._cholesky is None else points @ self._cholesky.T
 
     def named(self, point: np.ndarray) -> dict[str, float]:
         """Physical values by input name, for one point in standard coordinates, (d,)."""

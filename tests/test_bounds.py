@@ -10,7 +10,7 @@ from harness.plugins.solvers.scip import Scip
 
 from .helpers import SAMPLERS, SOLVERS, Q, half_space, normal_scenario
 
-BOUNDS = ["deep_prae_ub", "deep_prae_lb", "lazy_ub", "lazy_lb"]
+BOUNDS = ["deep_prae_ub", "deep_prae_lb", "lazy_ub", "lazy_lb", "monotone_band"]
 
 
 def ratio(result, truth):
@@ -90,6 +90,11 @@ def test_a_false_declaration_gives_no_bound_that_rests_on_it(estimator):
     result = harness.run(half_space(3, signs=[1, -1]), estimator=estimator, budget=1000)
     assert result.assumptions["monotone"].verdict == "refuted"
     assert result.upper is None or (result.upper.grade, result.upper.assumes) == ("empirical", ())
+
+
+def test_exact_calibration_refuses_too_many_inputs():
+    with pytest.raises(harness.ConfigError, match="at most 500 inputs"):
+        harness.run(normal_scenario(pytest.fail, 1000, signs=1), estimator="deep_prae_ub")
 
 
 def test_the_lazy_learner_refuses_what_it_cannot_bound():

@@ -19,6 +19,7 @@ def test_the_main_job():
     assert result.estimate.value == pytest.approx(truth, rel=0.08)  # the truth itself is good to 2%
     assert (result.lower.grade, result.lower.assumes, result.upper.grade) == ("certified", (), "empirical")
     assert truth / 2 < result.lower.value < truth < result.upper.value < 20 * truth
+    assert "declaring monotone" in result.diagnostics["advice"]
 
 
 @pytest.mark.parametrize("name", ["decoy-2d", "two-blobs", "step-3d", "RP63", "walk-max-10"])
@@ -67,18 +68,6 @@ def test_an_estimate_that_cannot_support_its_interval_says_so(values, error, lar
         [Round(mean, mean, np.ones(1), np.append(np.full(1000, 1e-9), largest * 1e-6), 0.1) for mean in means], 0.95
     )
     assert findings.status == "not_converged" and fault in findings.warnings[0]
-
-
-@pytest.mark.parametrize(("name", "looseness"), [("sigmoid_2d", 2), ("emergency_braking", 200)])
-def test_a_monotone_declaration_certifies_both_bounds(name, looseness):
-    result, truth = harness.run(name, confidence=0.999), BUILT_IN[name][1]
-    assert (result.lower.grade, result.upper.grade, result.upper.assumes) == (
-        "certified",
-        "certified",
-        ("monotone",),
-    )
-    assert truth / 2 < result.lower.value < truth < result.upper.value < looseness * truth
-    assert result.assumptions["monotone"].verdict == "unrefuted"
 
 
 def test_a_contradiction_withdraws_the_bounds_and_keeps_the_estimate():

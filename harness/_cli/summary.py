@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
+from typing import Any
 
 from .._findings import Assumption, Bound, Estimate
 from .._result import Result
@@ -13,6 +14,9 @@ LABEL_WIDTH = 13
 WIDTH = 100
 LOOSE = 2  # a certified bound this many times the empirical one has that shown beneath it
 
+MOST_INPUTS_SHOWN = 15
+
+EMPIRICAL = "An estimate or an empirical bound can miss a way of failing that the search never saw."
 STATUS = {
     "no_failure_found": "No failure was found. That does not show that there is none.",
     "not_converged": "Not converged: do not rely on the estimate or on an empirical bound. See the warnings.",
@@ -48,14 +52,18 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "", f"{_figure(empirical, ROUND_CEILING)}  empirical at {level}, not guaranteed"
     for name, assumption in result.assumptions.items():
         yield "Assumption", f"{name}: {_fate(assumption)}"
+        yield from (("", line) for line in _counterexample(assumption.counterexample or {}))
     if not result.assumptions:
         yield "Assumptions", "none declared"
     if estimate and result.status == "complete" and (calls := _naive_calls(estimate)):
         yield "Naive MC", f"would need about {calls:.1e} calls for the same standard error"
     for warning in result.warnings:
         yield "Warning", warning
-    for note in _notes(result):
-        yield "Note", note
+    notes = [EMPIRICAL] if result.upper and result.upper.grade == "empirical" else []
+    if advice := result.diagnostics.get("advice"):
+        notes.append(str(advice))
+    if notes:
+        yield "Note", " ".join(notes)
 
 
 def _figure(value: float, rounding: str) -> str:
@@ -96,9 +104,18 @@ def _naive_calls(estimate: Estimate) -> float | None:
     return calls if math.isfinite(calls) else None
 
 
-def _notes(result: Result) -> Iterator[str]:
-    if result.upper and result.upper.grade == "empirical":
-        yield (
-            "An estimate or an empirical bound can miss a way of failing that the search never saw. To certify "
-            "a small upper bound, the scenario must declare its structure: monotone, if that is true of it."
-        )
+def _counterexample(points: dict[str, Any]) -> Iterator[str]:
+    """The failing point in full, and each safe one by the inputs in which it differs."""
+    failing = points.get("failing", {}).get("inputs", {})
+    for role, point in points.items():
+        if isinstance(point, dict) and {"inputs", "margin"} <= point.keys():
+            values = [
+                f"{name}={value:.5g}"
+                for name, value in point["inputs"].items()
+                if role == "failing" or value != failing.get(name)
+            ]
+            if len(values) > MOST_INPUTS_SHOWN:
+                values[MOST_INPUTS_SHOWN:] = ["..."]
+            elif len(values) < len(failing):
+                values.append("the rest as above")
+            yield f"{role.replace('_', ' ')} (margin {point['margin']:.4g}): {', '.join(values)}"

@@ -29,7 +29,7 @@ class Boxes:
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws, (count, d): a box in proportion to its probability, then a point in it."""
-        masses = self.masses()
+        masses = np.maximum(self.masses(), 1e-320)  # they may all have underflowed
         chosen = rng.choice(len(masses), count, p=masses / masses.sum())
         return Boxes(self.lower[chosen], self.upper[chosen]).draw_each(rng)
 

@@ -23,6 +23,22 @@ def cover_counts(hull: np.ndarray, queries: np.ndarray) -> np.ndarray:
     return _cover_counts(np.ascontiguousarray(hull, float), np.ascontiguousarray(queries, float))
 
 
+def best_coverers(points: np.ndarray, targets: np.ndarray, count: int, share_out: bool = False) -> np.ndarray:
+    """Indices of `count` of `points`, (m, d), chosen greedily so that their hull holds most `targets`, (n, d).
+
+    With `share_out`, a target that k of the points hold is worth 1 / k.
+    """
+    holds = np.array([inside(point[None], targets) for point in points])
+    worth = 1 / np.maximum(holds.sum(axis=0), 1) if share_out else np.ones(len(targets))
+    gains, chosen = np.array([worth[row].sum() for row in holds]), []
+    for _ in range(count):
+        chosen.append(best := int(gains.argmax()))
+        taken = np.flatnonzero(holds[best] & (worth > 0))
+        gains -= holds[:, taken] @ worth[taken]
+        worth[taken], gains[best] = 0, -np.inf
+    return np.array(chosen, dtype=int)
+
+
 def extreme_points(points: np.ndarray) -> np.ndarray:
     """The fewest of `points`, (n, d), that have the same hull."""
     ordered = np.ascontiguousarray(points[np.argsort(-points.sum(axis=1), kind="stable")], float)

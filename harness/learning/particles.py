@@ -6,6 +6,7 @@ from .surrogate import Model
 
 TARGET_ACCEPTANCE = 0.35
 STRIDE = 0.3  # deviations in one step down a slope
+FARTHEST_MOVE = 16.0  # deviations
 MOST_STRIDES = 130  # enough to reach the end of the normal tail
 
 
@@ -45,6 +46,15 @@ def climb(model: Model, starts: np.ndarray) -> np.ndarray:
         points[moving[rose]], scores[moving[rose]] = proposed[rose], proposed_scores[rose]
         stride[moving[~rose]] /= 2
     return points
+
+
+def last_safe_along(model: Model, starts: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """From each start, which is predicted safe, bisect along its unit direction for the predicted boundary."""
+    near, step = np.zeros((len(starts), 1)), FARTHEST_MOVE
+    for _ in range(12):
+        step /= 2
+        near += step * (model.score(starts + (near + step) * directions) <= 0)[:, None]
+    return starts + near * directions
 
 
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:

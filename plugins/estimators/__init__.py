@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 from harness.hookspecs import Estimator, hookimpl
 
+from .convex_bound import ConvexBound
 from .cross_entropy import CrossEntropy
 from .deep_prae import DeepPrae
 from .deep_prae_bounds import DeepPraeLowerBound, DeepPraeUpperBound
 from .deep_prae_mod import DeepPraeMod
 from .lazy import LazyLowerBound, LazyUpperBound
+from .monotone_band import MonotoneBand
 from .naive_mc import NaiveMonteCarlo
 from .splitting import Splitting
 from .tilted import Tilted
@@ -29,4 +31,6 @@ def harness_estimators() -> dict[str, Callable[..., Estimator]]:
         "splitting": Splitting,
         "uniform_is": UniformImportanceSampling,
         "tilted": Tilted,
+        "monotone_band": MonotoneBand,
+        "convex_bound": ConvexBound,
     }

@@ -14,7 +14,7 @@ from harness.geometry.boxes import Boxes
 from harness.geometry.calibration import least_outside_hull
 from harness.geometry.cover import cover_outside
 from harness.geometry.dominating import dominating_among
-from harness.geometry.hull import extreme_points, inside
+from harness.geometry.hull import best_coverers, extreme_points, inside
 from harness.hookspecs import Samples, Solver
 from harness.learning.classifier import Classifier, separate
 from harness.learning.network import Network
@@ -71,7 +71,7 @@ def calibrate_exactly(
         in_hull = inside(hull, draws)
         draws, log_weights = np.vstack([draws[in_hull], hull[:1]]), np.append(log_weights[in_hull], -1e3)
     else:
-        draws, log_weights = regions.draw(DRAWS, rng) if masses.any() else hull - 1, np.zeros(1)
+        draws, log_weights = regions.draw(DRAWS, rng), np.zeros(1)
     model = _monotone_classifier(hull.max(axis=0) if outer else hull[likeliest[0]], centres, outer, width, rng)
     hardest = np.argsort(model.export()(corners)[:, 0], kind="stable")[:MOST_CORNERS]
     separate(model, corners[hardest], draws, log_weights, outer)
@@ -131,17 +131,11 @@ def _monotone_classifier(
 def _likeliest_orthants(hull: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """At most `count` points of `hull`, chosen greedily so that their hull keeps most of its probability."""
     masses = Boxes.below(hull).masses()
-    if len(hull) <= count or not masses.any():
-        return hull[:count]
+    if len(hull) <= count:
+        return hull
     likeliest = hull[np.argsort(-masses, kind="stable")[: 20 * count]]
-    draws = Boxes.below(likeliest).draw(DRAWS, rng)
-    holds = np.array([(draws <= point).all(axis=1) for point in likeliest], dtype=float)
-    worth = 1 / holds.sum(axis=0)  # a draw in many orthants is drawn that much more often
-    chosen = []
-    for _ in range(count):
-        chosen.append(int((holds @ worth).argmax()))
-        worth *= 1 - holds[chosen[-1]]
-    return likeliest[np.unique(chosen)]
+    # A draw that many orthants hold is drawn that much more often.
+    return likeliest[best_coverers(likeliest, Boxes.below(likeliest).draw(DRAWS, rng), count, share_out=True)]
 
 
 def _draws_toward(centres: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ mistake divided by its chance of being simulated. That is unbiased whatever the 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from harness.statistics.weights import inclusion_chances, systematic_sample
 
 # Fixed beforehand, which keeps the sum unbiased. The first round only shows the classifier its mistakes.
 ROUND_WEIGHTS = np.array([0.0, 0.25, 0.35, 0.4])
-TRAINING_STEPS = 500
+DOUBTS, TRAINING_STEPS = (0.02, 0.2, 0.8), (300, 500, 1200)  # a classifier that erred more trains longer
 CANDIDATES_PER_CALL = 30
 LEAST_CANDIDATES = 20_000
 MOST_VALUES = 10_000_000  # numbers in one round's candidates
@@ -27,6 +27,8 @@ FIRST_DOUBT = 0.5  # the share of the probability taken to be misclassified, unt
 LEAST_DOUBT = 0.01
 FALLOFF = 1.4  # the power at which attention fades with the probability between a draw and the boundary
 NEGLIGIBLE_WEIGHT = 0.1  # relative to the estimate: a failure this well covered cannot hide much
+MOST_STRAYS = 5
+STRAY_HITS = 3.0  # the 95% bound on the expected hits of a region that the plain draws never hit
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,16 @@ class Round:
 
 
 def screened_rounds(
-    evaluator: Evaluator, samples: Samples, calls: int, rng: np.random.Generator
+    evaluator: Evaluator, samples: Samples, surrogate: Surrogate, calls: int, rng: np.random.Generator
 ) -> tuple[list[Round], Samples]:
-    """Spend `calls` in rounds, retraining between them. `samples` must hold a failure."""
-    surrogate = Surrogate(evaluator.scenario.dimension, rng)
+    """Spend `calls` in rounds, retraining between them. `surrogate` has learned from a failure in `samples`."""
     rounds: list[Round] = []
     last_call = evaluator.calls + calls
     for rounds_left in range(len(ROUND_WEIGHTS), 0, -1):
-        surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
         count = (last_call - evaluator.calls) // rounds_left
         doubt = rounds[-1].doubt if rounds else FIRST_DOUBT
+        if rounds:
+            surrogate.learn(samples.points, samples.margins, int(np.interp(doubt, DOUBTS, TRAINING_STEPS)))
         outcome, simulated = screen(evaluator, surrogate.classifier, samples, count, doubt, rng)
         rounds.append(outcome)
         samples += simulated
@@ -79,17 +81,30 @@ def screen(
     estimate = Mean.of(terms)
 
     failures = np.vstack([known.points[known.failed], simulated.points[simulated.failed]])
-    matter = np.exp(-proposal.log_ratio(failures)) >= NEGLIGIBLE_WEIGHT * estimate.value
-    threshold = model.score(failures[matter]).min(initial=0)
+    failure_weights = np.exp(-proposal.log_ratio(failures))
+    matter = failure_weights >= NEGLIGIBLE_WEIGHT * estimate.value
     misclassified = np.abs(mistakes).sum() / count
     outcome = Round(
         estimate=estimate,
-        outer=Mean.of(weights * (scores >= threshold)),
+        outer=_outer(weights, scores, STRAY_HITS * failure_weights[matter] / len(plain), model.score(failures[matter])),
         plain_terms=(weights[chosen] * simulated.failed)[np.searchsorted(chosen, plain)],
         term_sizes=np.abs(terms[terms != 0]) / count,
         doubt=max(misclassified / estimate.value, LEAST_DOUBT) if misclassified < estimate.value else 1.0,
     )
     return outcome, simulated
+
+
+def _outer(weights: np.ndarray, scores: np.ndarray, allowances: np.ndarray, failure_scores: np.ndarray) -> Mean:
+    """Lower the threshold until the set holds every failure, but for a few strays that cost less alone.
+
+    One stray with a very low score would bring in most of the space. Left out, it adds its allowance: the
+    probability that a region as thinly covered could have and still escape the plain draws.
+    """
+    order = np.argsort(failure_scores, kind="stable")
+    thresholds = np.minimum(np.append(failure_scores[order], 0), 0)[: MOST_STRAYS + 1]
+    sets = [Mean.of(weights * (scores >= threshold)) for threshold in thresholds]
+    totals = [replace(each, value=each.value + allowances[order[:strays]].sum()) for strays, each in enumerate(sets)]
+    return min(totals, key=lambda total: total.value)
 
 
 def _priorities(weights: np.ndarray, scores: np.ndarray, doubt: float) -> np.ndarray:

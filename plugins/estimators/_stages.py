@@ -4,10 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from harness import RunError, Scenario
+from harness import ConfigError, RunError, Scenario
 from harness.hookspecs import Assumption, Run, Samples
+from harness.learning.surrogate import Surrogate
+
+from ._audit import AUDIT_SHARE, probe
 
 LEAST_BUDGET = 1000  # with less, Stage 1 cannot both find and trace a boundary
+TRAINING_STEPS = 500
 
 CORRELATED = (
     "No bound rests on the monotone declaration, because the inputs are correlated: "
@@ -27,6 +31,20 @@ def explore(run: Run, calls: int) -> Samples:
     return samples
 
 
+def trained_on(samples: Samples, rng: np.random.Generator) -> Surrogate:
+    surrogate = Surrogate(samples.points.shape[1], rng)
+    surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
+    return surrogate
+
+
+def explore_and_audit(run: Run, calls: int) -> tuple[Samples, Surrogate, dict[str, Assumption]]:
+    """Spend `calls` on Stage 1 and on probing the monotone declaration."""
+    samples = explore(run, calls - int(AUDIT_SHARE * run.evaluator.budget))
+    surrogate = trained_on(samples, run.rng)
+    samples, assumptions = probe(run, samples, surrogate.classifier, ["monotone"])
+    return samples, surrogate, assumptions
+
+
 def directions(scenario: Scenario) -> np.ndarray | None:
     """Signs, (d,), that make larger standard coordinates more dangerous; None if there are none."""
     if scenario.monotone is None or not scenario.independent:
@@ -34,28 +52,20 @@ def directions(scenario: Scenario) -> np.ndarray | None:
     return np.array(list(scenario.monotone.values()), dtype=float)
 
 
-def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption]:
-    """Compare every failure with every safe point, in physical units. Empty without a declaration."""
+def required_directions(scenario: Scenario) -> np.ndarray:
+    """The directions, for an estimator that can do nothing without them."""
     if scenario.monotone is None:
-        return {}
-    from harness.geometry.hull import covering_points
-
-    failing, safe = samples[samples.failed], samples[~samples.failed]
-    signs = np.array(list(scenario.monotone.values()))
-    above = covering_points(scenario.to_physical(safe.points) * signs, scenario.to_physical(failing.points) * signs)
-    tests = len(failing) * len(safe)
-    contradicted = np.flatnonzero(above >= 0)
-    if len(contradicted) == 0:
-        return {"monotone": Assumption("unrefuted" if tests else "untested", tests)}
-    likeliest = contradicted[np.linalg.norm(failing.points[contradicted], axis=1).argmin()]
-    pair = {"failing": _shown(scenario, failing, likeliest), "safe": _shown(scenario, safe, above[likeliest])}
-    return {"monotone": Assumption("refuted", tests, pair)}
+        raise ConfigError(
+            f"This estimator needs a monotone declaration, and {scenario.name!r} has none. "
+            "Declare one if it is true, or use estimator=deep_prae."
+        )
+    if (signs := directions(scenario)) is None:
+        raise ConfigError(f"{CORRELATED} Use estimator=deep_prae.")
+    return signs
 
 
-def usable_directions(scenario: Scenario, assumptions: dict[str, Assumption]) -> np.ndarray | None:
-    """The directions, if a bound may still rest on them."""
-    refuted = "monotone" in assumptions and assumptions["monotone"].verdict == "refuted"
-    return None if refuted else directions(scenario)
+def refuted(assumptions: dict[str, Assumption], name: str) -> bool:
+    return name in assumptions and assumptions[name].verdict == "refuted"
 
 
 def correlation_warnings(scenario: Scenario) -> list[str]:
@@ -65,7 +75,3 @@ def correlation_warnings(scenario: Scenario) -> list[str]:
 def described(scenario: Scenario, points: np.ndarray) -> list[dict[str, Any]]:
     """Points in standard coordinates, (n, d), as `diagnostics.dominating_points` lists them."""
     return [{"distance": float(np.linalg.norm(point)), "inputs": scenario.named(point)} for point in points]
-
-
-def _shown(scenario: Scenario, samples: Samples, row: int) -> dict[str, Any]:
-    return {"inputs": scenario.named(samples.points[row]), "margin": float(samples.margins[row])}

@@ -12,22 +12,15 @@ from harness.statistics.binomial import exact_upper
 from harness.statistics.known_set import dominating_mixture, weighted_hits
 from harness.statistics.means import Mean, betting_lower
 
-from ._stages import (
-    LEAST_BUDGET,
-    check_monotone,
-    correlation_warnings,
-    described,
-    directions,
-    explore,
-    usable_directions,
-)
+from ._audit import check_monotone
+from ._stages import LEAST_BUDGET, correlation_warnings, described, directions, explore, explore_and_audit, refuted
 from ._weighted import weight_quality
 
 if TYPE_CHECKING:
     from ._learned_set import LearnedSet
 
 MOST_INPUTS = 500  # past this, not one point of a hull fits in the calibration
-NAIVE_SHARE = 0.05  # without a declaration, these draws give the bound if no failure is found
+NAIVE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -57,11 +50,16 @@ class _DeepPraeBound:
                 f"Exact calibration takes at most {MOST_INPUTS} inputs, and {scenario.name!r} has "
                 f"{scenario.dimension:,}. Use estimator=deep_prae."
             )
-        naive_calls = int(NAIVE_SHARE * evaluator.budget) if directions(scenario) is None else 0
-        naive = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
-        samples = naive + explore(run, evaluator.remaining)
+        # These give the bound if no failure is found and nothing is declared.
+        naive_calls = int(NAIVE_SHARE * evaluator.budget)
+        samples = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
+        signs = directions(scenario)
+        samples += (
+            explore(run, evaluator.remaining) if signs is None else explore_and_audit(run, evaluator.remaining)[0]
+        )
         assumptions = check_monotone(scenario, samples)
-        signs = usable_directions(scenario, assumptions)
+        if refuted(assumptions, "monotone"):
+            signs = None
 
         if samples.failed.any() or (self.outer and signs is not None):
             findings = self._learn_and_bound(run, samples, signs)

@@ -9,14 +9,17 @@ from scipy.special import chdtrc, ndtri
 from harness import ConfigError
 from harness.geometry.dominating import dominating_among
 from harness.hookspecs import Estimate, Findings, Run, Samples
+from harness.learning.surrogate import Surrogate
 
+from ._audit import check_monotone
 from ._screening import ROUND_WEIGHTS, Round, screened_rounds
-from ._stages import LEAST_BUDGET, check_monotone, described, explore
+from ._stages import LEAST_BUDGET, described, explore, trained_on
 from ._weighted import judged, not_converged
-from .naive_mc import count_failures
+from .naive_mc import Count
 
-# Past either of these, the normal approximation behind the interval is not to be trusted.
+# Past any of these, the interval is not to be trusted.
 WORST_RELATIVE_ERROR = 0.25
+WORST_OUTER_RATIO = 20.0  # of the set that holds the missed failures, to the estimate
 LEAST_AGREEMENT = 1e-4  # the p-value of the rounds' having one mean
 
 
@@ -24,39 +27,39 @@ LEAST_AGREEMENT = 1e-4  # the p-value of the rounds' having one mean
 class DeepPraeMod:
     """`explore_share` of the budget goes to Stage 1."""
 
-    explore_share: float = 0.35
+    explore_share: float = 0.3
 
     def __post_init__(self) -> None:
-        if not 0.1 <= self.explore_share <= 0.8:
-            raise ConfigError(f"Option estimator.explore_share is {self.explore_share:g}. Give 0.1 to 0.8.")
+        if not 0.1 <= self.explore_share <= 0.7:
+            raise ConfigError(f"Option estimator.explore_share is {self.explore_share:g}. Give 0.1 to 0.7.")
 
     def estimate(self, run: Run) -> Findings:
-        findings, _, samples = self.two_stages(run, 1 - run.confidence)
+        run.need_budget(LEAST_BUDGET)
+        samples = explore(run, int(self.explore_share * run.evaluator.budget))
+        surrogate = trained_on(samples, run.rng)
+        findings, _, samples = second_stage(run, samples, surrogate, run.evaluator.remaining, 1 - run.confidence)
         return replace(findings, assumptions=check_monotone(run.scenario, samples))
 
-    def two_stages(self, run: Run, alpha: float) -> tuple[Findings, list[Round], Samples]:
-        """The estimate, its rounds and all that they learned from. `alpha` is for any bound given."""
-        run.need_budget(LEAST_BUDGET)
-        evaluator = run.evaluator
-        samples = explore(run, int(self.explore_share * evaluator.budget))
-        if samples.failed.all() or not samples.failed.any():
-            kept = [samples]
-            return _without_a_boundary(run, alpha, kept), [], Samples.joined(kept)
-        evaluator.announce("Stage 2: importance sampling")
-        rounds, samples = screened_rounds(evaluator, samples, evaluator.remaining, run.rng)
-        findings = combine(rounds, run.confidence)
-        points = described(run.scenario, dominating_among(samples.points[samples.failed]))
-        return (
-            replace(findings, diagnostics=findings.diagnostics | {"dominating_points": points}),
-            rounds,
-            samples,
-        )
+
+def second_stage(
+    run: Run, samples: Samples, surrogate: Surrogate, calls: int, alpha: float
+) -> tuple[Findings, list[Round], Samples]:
+    """The estimate, its rounds and all samples so far. `alpha` is for any bound that comes with it."""
+    if samples.failed.all() == samples.failed.any():  # no boundary to learn, so naive draws are the best left
+        run.evaluator.announce("drawing from the input distribution")
+        naive = run.evaluator.evaluate(run.rng.standard_normal((calls, run.scenario.dimension)))
+        findings = Count(int(naive.failed.sum()), calls).findings(run.confidence, alpha)
+        return replace(findings, estimate=findings.estimate if naive.failed.any() else None), [], samples + naive
+    run.evaluator.announce("Stage 2: importance sampling")
+    rounds, samples = screened_rounds(run.evaluator, samples, surrogate, calls, run.rng)
+    findings = combine(rounds, run.confidence)
+    points = described(run.scenario, dominating_among(samples.points[samples.failed]))
+    return replace(findings, diagnostics=findings.diagnostics | {"dominating_points": points}), rounds, samples
 
 
-def _without_a_boundary(run: Run, alpha: float, kept: list[Samples]) -> Findings:
-    """With no boundary to learn, fresh naive draws are the best that is left."""
-    findings = count_failures(run, kept=kept).findings(run.confidence, alpha)
-    return replace(findings, estimate=None) if findings.status == "no_failure_found" else findings
+def outer_limit(last: Round, alpha: float) -> float:
+    """The probability of the last classifier's set, widened to hold the failures that it missed."""
+    return min(float(last.outer.value - ndtri(alpha) * last.outer.error), 1.0)
 
 
 def combine(rounds: list[Round], confidence: float) -> Findings:
@@ -85,6 +88,8 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
     )
     if error > WORST_RELATIVE_ERROR * value:
         return not_converged(findings, f"its relative error is {error / value:.0%}. Raise the budget.")
+    if rounds[-1].outer.value > WORST_OUTER_RATIO * value:
+        return not_converged(findings, "the classifier is still far wrong about some failures. Raise the budget.")
     if chdtrc(freedom, scatter) < LEAST_AGREEMENT:
         return not_converged(findings, "its rounds disagree by more than their errors allow. Raise the budget.")
     return findings

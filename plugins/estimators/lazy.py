@@ -9,13 +9,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from harness import ConfigError
 from harness.geometry.boxes import Boxes
 from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 from harness.statistics.means import betting_lower
 
-from ._stages import CORRELATED, LEAST_BUDGET, check_monotone, directions, explore, usable_directions
+from ._stages import LEAST_BUDGET, explore_and_audit, refuted, required_directions
 
 SPLITS = 10_000
 UPPER_DRAWS = 50_000
@@ -28,18 +27,11 @@ class _Lazy:
     side: ClassVar[Literal["lower", "upper"]]
 
     def estimate(self, run: Run) -> Findings:
-        if run.scenario.monotone is None:
-            raise ConfigError(
-                f"The lazy learner needs a monotone declaration, and {run.scenario.name!r} has none. "
-                "Declare one if it is true, or use estimator=deep_prae."
-            )
-        if directions(run.scenario) is None:
-            raise ConfigError(f"{CORRELATED} Use estimator=deep_prae.")
+        signs = required_directions(run.scenario)
         run.need_budget(LEAST_BUDGET)
-        samples = explore(run, run.evaluator.budget)
-        assumptions = check_monotone(run.scenario, samples)
+        samples, _, assumptions = explore_and_audit(run, run.evaluator.budget)
         bound = None
-        if (signs := usable_directions(run.scenario, assumptions)) is not None:
+        if not refuted(assumptions, "monotone"):
             run.evaluator.announce("Stage 2: weighing the hull")
             weigh = lazy_upper if self.side == "upper" else lazy_lower
             bound = weigh(samples, signs, 1 - run.confidence, run.rng)
@@ -61,16 +53,13 @@ class LazyLowerBound(_Lazy):
 
 def lazy_upper(samples: Samples, signs: np.ndarray, alpha: float, rng: np.random.Generator) -> Bound:
     """Bound the probability outside the safe hull: cover it with boxes, then count draws from them."""
-    from harness.geometry.cover import cover_outside
-    from harness.geometry.hull import extreme_points, inside
+    from harness.geometry.band import Band  # imports Numba
 
-    hull = extreme_points(samples.points[~samples.failed] * signs)
-    boxes = cover_outside(hull, SPLITS).boxes
-    mass, share = float(boxes.masses().sum()), 1.0
-    if mass > 0:
-        draws = min(UPPER_DRAWS, MOST_VALUES // len(signs))
-        share = exact_upper(int((~inside(hull, boxes.draw(draws, rng))).sum()), draws, alpha)
-    return Bound(float(np.clip(mass * share, 1e-300, 1)), "certified", ("monotone",), "lazy_ub")
+    band = Band.between(samples.points * signs, samples.failed, SPLITS)
+    draws = min(UPPER_DRAWS, MOST_VALUES // len(signs))
+    failing, undecided = band.decide(band.boxes.draw(draws, rng))
+    share = exact_upper(failing + len(undecided), draws, alpha)
+    return Bound(float(np.clip(band.mass * share, 1e-300, 1)), "certified", ("monotone",), "lazy_ub")
 
 
 def lazy_lower(samples: Samples, signs: np.ndarray, alpha: float, rng: np.random.Generator) -> Bound:

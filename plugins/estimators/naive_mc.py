@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness import ConfigError
-from harness.hookspecs import Bound, Estimate, Findings, Run, Samples
+from harness.hookspecs import Bound, Estimate, Findings, Run
 from harness.statistics.binomial import all_bounds
 
 BATCH_VALUES = 1_000_000  # numbers in one batch, which bounds the memory
@@ -74,11 +74,8 @@ class NaiveMonteCarlo:
         )
 
 
-def count_failures(run: Run, target: int | None = None, kept: list[Samples] | None = None) -> Count:
-    """Spend what is left of the budget on independent draws, or stop at the `target`-th failure.
-
-    The draws are streamed, unless a list is given to keep them in.
-    """
+def count_failures(run: Run, target: int | None = None) -> Count:
+    """Spend what is left of the budget on independent draws, or stop at the `target`-th failure."""
     evaluator, dimension = run.evaluator, run.scenario.dimension
     evaluator.announce("drawing from the input distribution")
     batch = min(BATCH_VALUES // dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
@@ -87,10 +84,7 @@ def count_failures(run: Run, target: int | None = None, kept: list[Samples] | No
         size = min(batch, evaluator.remaining)
         if target is not None:  # calls past the deciding failure are paid for and not counted
             size = min(size, math.ceil((target - failures) * max(CAUTION * runs / (failures + 1), 1)))
-        samples = evaluator.evaluate(run.rng.standard_normal((size, dimension)))
-        if kept is not None:
-            kept.append(samples)
-        failed = np.flatnonzero(samples.failed)
+        failed = np.flatnonzero(evaluator.evaluate(run.rng.standard_normal((size, dimension))).failed)
         if target is not None and failures + len(failed) >= target:
             return Count(target, runs + int(failed[target - failures - 1]) + 1, stopped=True)
         failures, runs = failures + len(failed), runs + size

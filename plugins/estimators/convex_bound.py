@@ -1,0 +1,100 @@
+"""A certified upper bound for a convex safe set, which does not weaken with the number of inputs.
+
+If inputs widened by a factor s >= 1 fail with probability at most p <= 1/2, the true inputs fail with
+probability at most Q(s Q^-1(p)), where Q is the normal tail (Landau and Shepp, "On the supremum of a
+Gaussian process"). A half-space is the worst case.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from harness import ConfigError
+from harness.hookspecs import Bound, Findings, Run, Samples
+from harness.statistics.binomial import exact_upper
+
+from ._audit import AUDIT_SHARE, probe
+from ._stages import trained_on
+
+LEAST_BUDGET = 500
+PILOT_SHARE = 0.1
+PILOT_BATCHES = 12
+GROWTH = 1.6  # of the widening, until a pilot fails
+WIDEST = 30.0
+PILOT_DEPTH = 1.3  # pilots aim to fail a tenth of the time, which is cheap to measure
+WIDENINGS = np.geomspace(1, WIDEST, 300)
+USUAL_BEND = 0.1  # assumed when there is no estimate to fit it to
+MOST_LEARNED = 10_000  # samples that guide the audit
+
+
+@dataclass(frozen=True)
+class ConvexBound:
+    def estimate(self, run: Run) -> Findings:
+        if not run.scenario.convex:
+            raise ConfigError(
+                f"estimator=convex_bound needs convex=True, which {run.scenario.name!r} does not declare. "
+                "Declare it if it is true, or use estimator=deep_prae."
+            )
+        run.need_budget(LEAST_BUDGET)
+        budget = run.evaluator.budget
+        findings, samples = convex_upper(run, budget - int(AUDIT_SHARE * budget), 1 - run.confidence)
+        model = trained_on(samples[:MOST_LEARNED], run.rng).classifier
+        samples, assumptions = probe(run, samples, model, ["convex"])
+        return replace(
+            findings, status="complete" if samples.failed.any() else "no_failure_found", assumptions=assumptions
+        )
+
+
+def convex_upper(run: Run, calls: int, alpha: float, estimate: float | None = None) -> tuple[Findings, Samples]:
+    """Choose the widening on a pilot, then count failures in fresh draws. Returns the bound and the samples.
+
+    An `estimate` of the failure probability only helps to choose the widening.
+    """
+    run.evaluator.announce("counting failures of widened inputs")
+    depths, pilots = _pilot(run, max(int(PILOT_SHARE * calls) // PILOT_BATCHES, 4), estimate)
+    draws = calls - len(pilots)
+    expected_shares = [exact_upper(round(draws * share), draws, alpha) for share in ndtr(-depths)]
+    widening = float(WIDENINGS[np.argmin(WIDENINGS * ndtri(expected_shares))])
+    samples, failures = _widened(run, widening, draws)
+    share = exact_upper(failures, draws, alpha)
+    if widening == 1:
+        upper = Bound(share, "certified", (), "clopper_pearson")
+    else:
+        value = max(float(ndtr(widening * ndtri(share))), 1e-300) if share <= 0.5 else 1.0
+        upper = Bound(value, "certified", ("convex",), "convex_bound")
+    counts = {"widening": widening, "draws": draws, "failures": failures}
+    return Findings(upper=upper, diagnostics={"convex": counts}), pilots + samples
+
+
+def _widened(run: Run, widening: float, count: int) -> tuple[Samples, int]:
+    """Simulate widened draws and count the failures.
+
+    A draw past the exact range of an input counts as one. That range is convex, so the theorem applies
+    to the part of the safe set inside it.
+    """
+    samples = run.evaluator.evaluate(widening * run.rng.standard_normal((count, run.scenario.dimension)))
+    return samples, int((samples.failed | ~run.scenario.is_exact(samples.points)).sum())
+
+
+def _pilot(run: Run, size: int, estimate: float | None) -> tuple[np.ndarray, Samples]:
+    """The depth Q^-1(p) to expect at each of `WIDENINGS`, fitted as distance / widening - bend.
+
+    A half-space has no bend. The more the safe set curves, the less widening it pays to use.
+    """
+    if estimate is not None and 0 < estimate < 0.5:
+        bends = np.linspace(0, 4, 200) ** 2
+        distances = bends - ndtri(estimate)
+    else:
+        distances = np.geomspace(0.01, 3 * WIDEST, 400)
+        bends = np.full(len(distances), USUAL_BEND)
+    curves = distances[:, None] / WIDENINGS - bends[:, None]
+    log_likelihoods, batches, index = np.zeros(len(curves)), [], 0
+    for _ in range(PILOT_BATCHES):
+        samples, failures = _widened(run, WIDENINGS[index], size)
+        batches.append(samples)
+        log_likelihoods += failures * log_ndtr(-curves[:, index]) + (size - failures) * log_ndtr(curves[:, index])
+        depths = curves[len(curves) - 1 - log_likelihoods[::-1].argmax()]  # with no failure yet, the farthest
+        reachable = GROWTH * WIDENINGS[index] >= WIDENINGS
+        index = int(np.abs(depths[reachable] - PILOT_DEPTH).argmin())
+    return depths, Samples.joined(batches)

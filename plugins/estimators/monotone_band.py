@@ -1,0 +1,129 @@
+"""The monotone band: certified bounds from exact box probabilities and a binomial count.
+
+Boxes cover all that the safe hull leaves out, so they hold every failure. Of a fixed number of draws from
+them, the hulls decide many for free and the simulator decides the rest. The failures are a binomial count.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from harness.hookspecs import Bound, Findings, Run, Samples
+from harness.learning.particles import last_safe_along
+from harness.learning.surrogate import Model, Surrogate
+from harness.statistics.binomial import exact_lower, exact_upper
+
+from ._audit import check_monotone
+from ._stages import LEAST_BUDGET, explore_and_audit, refuted, required_directions
+
+if TYPE_CHECKING:
+    from harness.geometry.band import Band
+
+EXPLORE_SHARE = 0.3
+NARROWING_SHARE = 0.5  # of the band's calls; they grow the safe hull before the count
+NARROWING_ROUNDS = 4
+TRAINING_STEPS = 250
+NARROWING_SPLITS, FINAL_SPLITS = 1200, 4000  # at most; a small budget has fewer points to split at
+PILOT_DRAWS = 16_000
+MOST_DRAWS = 300_000
+MOST_VALUES = 4_000_000  # numbers in one array of draws
+CHOICES_PER_CALL = 3
+MOST_CHOICES = 2000
+MOST_TARGETS = 8000
+UNMOVED_SHARE = 0.1  # of the narrowing calls, made where they were drawn in case the surrogate is wrong
+STAND_OFF = 0.06  # the most deviations by which a point stays short of the predicted boundary
+
+
+@dataclass(frozen=True)
+class MonotoneBand:
+    def estimate(self, run: Run) -> Findings:
+        signs = required_directions(run.scenario)
+        run.need_budget(LEAST_BUDGET)
+        samples, surrogate, assumptions = explore_and_audit(run, int(EXPLORE_SHARE * run.evaluator.budget))
+        findings = Findings()
+        if not refuted(assumptions, "monotone"):
+            alpha = 1 - run.confidence
+            findings, samples = band_bounds(run, samples, surrogate, signs, alpha, alpha)
+        return replace(
+            findings,
+            status="complete" if samples.failed.any() else "no_failure_found",
+            assumptions=check_monotone(run.scenario, samples),
+        )
+
+
+def band_bounds(
+    run: Run, samples: Samples, surrogate: Surrogate, signs: np.ndarray, lower_alpha: float, upper_alpha: float
+) -> tuple[Findings, Samples]:
+    """Spend the rest of the budget. Returns both bounds, and all samples so far."""
+    from harness.geometry.band import Band  # imports Numba
+
+    def band(splits: int) -> Band:
+        return Band.between(samples.points * signs, samples.failed, min(splits, 2 * len(samples)))
+
+    evaluator, most_draws = run.evaluator, MOST_VALUES // len(signs)
+    evaluator.announce("narrowing the undecided band")
+    calls = int(NARROWING_SHARE * evaluator.remaining) // NARROWING_ROUNDS
+    for _ in range(NARROWING_ROUNDS):
+        surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
+        targets = band(NARROWING_SPLITS).undecided_draws(min(max(PILOT_DRAWS, 5 * calls), most_draws), run.rng)
+        samples += evaluator.evaluate(_hull_growers(targets, surrogate.classifier, signs, calls, run.rng) * signs)
+
+    evaluator.announce("counting failures in the band")
+    final = band(FINAL_SPLITS)
+    draws = _affordable_draws(final, evaluator.remaining, most_draws, run.rng)
+    decided_failing, undecided = final.decide(final.boxes.draw(draws, run.rng))
+    simulated = evaluator.evaluate(undecided[: evaluator.remaining] * signs)
+    failures, left_over = decided_failing + int(simulated.failed.sum()), len(undecided) - len(simulated)
+
+    def bound(share: float, least: float) -> Bound:
+        return Bound(float(np.clip(final.mass * share, least, 1)), "certified", ("monotone",), "monotone_band")
+
+    counts = {
+        "mass": final.mass,
+        "draws": draws,
+        "failures": failures,
+        "simulated": len(simulated),
+        "left_over": left_over,
+    }
+    findings = Findings(
+        lower=bound(exact_lower(failures, draws, lower_alpha), 0.0),
+        upper=bound(exact_upper(failures + left_over, draws, upper_alpha), 1e-300),
+        diagnostics={"band": counts},
+    )
+    return findings, samples + simulated
+
+
+def _affordable_draws(band: "Band", calls: int, most_draws: int, rng: np.random.Generator) -> int:
+    """As many as should leave no undecided draw unsimulated. It is fixed before any of them is seen."""
+    pilot = min(PILOT_DRAWS, most_draws)
+    undecided_share = exact_upper(len(band.undecided_draws(pilot, rng)), pilot, 0.02)
+    affordable = (calls - 2.5 * math.sqrt(calls * (1 - undecided_share))) / undecided_share
+    return max(min(int(affordable), MOST_DRAWS, most_draws), calls, 1)
+
+
+def _hull_growers(
+    targets: np.ndarray, model: Model, signs: np.ndarray, calls: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Points just short of the predicted boundary that would put most of `targets` in the safe hull.
+
+    `targets`, (n, d), are undecided draws. They and the result are in oriented coordinates.
+    """
+    from harness.geometry.hull import best_coverers
+
+    unmoved = int(UNMOVED_SHARE * calls)
+    safe = targets[unmoved:][model.score(targets[unmoved:] * signs) <= 0]
+    if len(safe) == 0:
+        return targets[:calls]
+    wanted = min(calls - unmoved, len(safe))
+    starts = safe[np.resize(np.arange(len(safe)), max(min(CHOICES_PER_CALL * wanted, MOST_CHOICES), wanted))]
+    # An input that hardly matters can be raised a long way, and so covers more.
+    slopes = np.abs(model.gradient(starts * signs))
+    rises = rng.gamma(4, size=starts.shape) / (slopes + 0.2 * slopes.mean(axis=1, keepdims=True) + 1e-12)
+    rises /= np.linalg.norm(rises, axis=1, keepdims=True)
+    raised = last_safe_along(model, starts * signs, rises * signs) * signs
+    raised = np.maximum(raised - STAND_OFF * rng.random((len(raised), 1)), starts)
+    if len(raised) > wanted:
+        raised = raised[best_coverers(raised, safe[-MOST_TARGETS:], wanted)]
+    return np.vstack([targets[:unmoved], raised])
