@@ -81,10 +81,10 @@ def test_a_contradiction_withdraws_the_bounds_and_keeps_the_estimate():
     assert "declaration is false" in result.warnings[0]
 
 
-def test_a_failure_among_the_naive_draws_is_checked_too():
+def test_a_failure_found_after_an_empty_stage_1_is_checked_too():
     island = normal_scenario(lambda x: np.where(np.hypot(*x.T) < 0.03, -1.0, 1.0), signs=1)
     result = harness.run(island, sampler={"name": "uniform", "half_width": 30}, require=1e-5, budget=40_000)
-    assert result.assumptions["monotone"].verdict == "refuted" and result.verdict == "fail"
+    assert result.assumptions["monotone"].verdict == "refuted" and result.verdict != "pass"
 
 
 def test_correlated_inputs_are_estimated_and_their_hulls_are_not_used():

@@ -32,7 +32,7 @@ def test_tilting_agrees_with_the_paper(cli):
 
 @pytest.mark.parametrize(("name", "methods"), [("deep_prae_2d", 13), ("deep_prae_idm", 11)])
 def test_each_method_of_the_deep_prae_presets_runs(cli, name, methods):
-    rows = exhibit(cli, f"experiment={name}", "experiment.values=[1.0]", "budget=3000", "solver.max_nodes=20")
+    rows = exhibit(cli, f"experiment={name}", "experiment.values=[1.0]", "budget=6000", "solver.max_nodes=20")
     assert len(rows) == methods and rows[0]["status"] == "no_failure_found"
     assert float(rows[-1]["estimate"]) == pytest.approx(float(rows[-1]["truth"]), rel=0.3, abs=0)
 

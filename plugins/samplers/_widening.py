@@ -4,7 +4,7 @@ import numpy as np
 
 from harness.hookspecs import Evaluator, Samples
 
-SPREADS = 1.5 ** np.arange(8)  # up to 17 deviations, which reaches the end of the normal tail
+SPREADS = 1.5 ** np.arange(9)  # up to 26 deviations, which reaches the end of the normal tail
 PILOT_SHARE = 0.075
 ENOUGH_FAILURES = 0.12  # the share of a pilot that must fail for the widening to stop
 BLIND_SPREAD = 2.0  # used when no pilot fails
