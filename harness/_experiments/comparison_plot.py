@@ -68,7 +68,7 @@ def plot(title: str, option: str, entries: list[Entry]) -> "Figure":
     for unused in panels[len(values) :]:
         unused.set_visible(False)
     legend = {label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4 if across > 2 else 2, frameon=False)
     return figure
 
 
@@ -77,8 +77,9 @@ def _draw(axes: "Axes", row: float, entry: Entry, reach: float) -> None:
         return np.clip(np.array(figures) / entry.truth, 1 / reach, reach)
 
     def mark(figure: float, height: float, marker: str, colour: str, label: str, filled: bool = True) -> None:
+        layer = 3 if marker == "o" else 2  # a tight bound must not hide the estimate
         face = colour if filled else "white"
-        axes.plot(placed(figure), height, marker, color=colour, markerfacecolor=face, markersize=5, label=label)
+        axes.plot(placed(figure), height, marker, color=colour, markerfacecolor=face, markersize=5, label=label, zorder=layer)
         if not 1 / WIDEST <= (ratio := figure / entry.truth) <= WIDEST:
             axes.text(placed(figure)[0], height - 0.2, f"{ratio:.0e}" if ratio else "0", fontsize=7, ha="center")
 

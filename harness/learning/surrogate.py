@@ -17,7 +17,7 @@ INPUT_SCALE = 6.0  # deviations that the network sees as one unit
 LOGIT_SCALE = 10.0  # lets the label's output become sharp within a short training
 MARGIN_WEIGHT = 8.0  # of the margin's loss; about on a par with the scaled logit's
 HUBER_WIDTH = 0.1
-LARGEST_MARGIN = 1e6  # in typical margins; an infinite margin is learned as this
+LARGEST_MARGIN = 1e6  # in typical margins
 RARER_LABEL_SHARE = 0.1  # the least share of a batch that either label fills
 LABEL, MARGIN = 0, 1  # the network's outputs
 
@@ -107,7 +107,10 @@ def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 
 def _in_typical_units(margins: np.ndarray) -> np.ndarray:
-    unit = typical_margin(margins[np.isfinite(margins)])
+    finite = margins[np.isfinite(margins)]
+    unit = typical_margin(finite)
+    largest = np.abs(finite).max(initial=unit)
+    margins = np.clip(margins, -largest, largest)  # an infinity is no cliff worth learning
     with np.errstate(over="ignore"):
         scaled = np.clip(margins / unit, -LARGEST_MARGIN, LARGEST_MARGIN)
     return np.where(margins > 0, np.maximum(scaled, 1e-30), scaled)  # rounding must not change a label
