@@ -20,7 +20,11 @@ def review(findings: Findings, scenario: Scenario) -> Findings:
 
 
 def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
-    declared = {"monotone": scenario.monotone is not None, "convex": scenario.convex}
+    declared = {
+        "monotone": scenario.monotone is not None,
+        "convex": scenario.convex,
+        "sum_of_terms": scenario.sum_of_terms is not None,
+    }
     assumptions = {name: Assumption("untested") for name in declared if declared[name]} | findings.assumptions
     refuted = [name for name, assumption in assumptions.items() if assumption.verdict == "refuted"]
 

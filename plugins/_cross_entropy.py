@@ -31,8 +31,8 @@ class Step:
 def check_options(kind: str, components: int, elite_share: float) -> None:
     if not 1 <= components <= 256:
         raise ConfigError(f"Option {kind}.components is {components}. Give 1 to 256.")
-    if not 0 < elite_share <= 0.5:
-        raise ConfigError(f"Option {kind}.elite_share is {elite_share:g}. Give above 0, up to 0.5.")
+    if not 0.001 <= elite_share <= 0.5:
+        raise ConfigError(f"Option {kind}.elite_share is {elite_share:g}. Give 0.001 to 0.5.")
 
 
 def rounds(

@@ -80,6 +80,14 @@ def test_any_light_tailed_sum_is_tilted(scenario, truth):
     assert_close(harness.run(scenario, estimator="tilted"), truth, 0.1)
 
 
+def test_a_way_of_failing_outside_the_declared_sum_is_caught():
+    declared = harness.SumOfTerms({"x0": 1}, above=5)
+    result = harness.run(
+        normal_scenario(lambda x: np.minimum(5 - x[:, 0], 4 - x[:, 1]), sum_of_terms=declared), estimator="tilted"
+    )
+    assert (result.status, result.assumptions["sum_of_terms"].verdict) == ("not_converged", "refuted")
+
+
 def test_a_partial_list_misses_what_it_warns_of():
     result = harness.run(summed(stats.norm(), 4, above=10, below=-10), estimator={"name": "tilted", "max_tilts": 1})
     assert_close(result, Q(5), 0.05)
@@ -91,6 +99,9 @@ def test_a_partial_list_misses_what_it_warns_of():
     [
         (half_space(3), "sum_of_terms"),
         (summed(stats.lognorm(1), above=500), "too heavy"),
+        (summed(stats.t(5), 1, above=30), "too heavy"),
+        (summed(stats.pareto(3), 1, above=100), "too heavy"),
+        (summed(stats.lognorm(2), 1, above=1e4), "too heavy"),
         (summed(stats.t(30), above=20), "too heavy"),
         (summed(stats.uniform(), above=6), "never reach"),
     ],

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import harness
 from benchmarks.coverage import flagged, one_run
@@ -124,6 +125,23 @@ def test_a_false_convex_declaration_is_caught(scenario, estimator):
     line, offset = points["other_safe"] - points["safe"], points["failing"] - points["safe"]
     along = offset @ line / (line @ line)
     assert 0 < along < 1 and np.allclose(offset, along * line)
+
+
+@pytest.mark.parametrize("estimator", ["deep_prae", "convex_bound"])
+@pytest.mark.parametrize("seed", range(2))
+def test_an_island_of_failures_that_was_seen_blocks_a_convex_pass(estimator, seed):
+    def margin(x):
+        return np.where(np.linalg.norm(x - [0, 3, 0], axis=1) < 0.6, -10, 6 - x[:, 0])
+
+    result = harness.run(normal_scenario(margin, 3, convex=True), estimator=estimator, require=1e-6, seed=seed)
+    assert result.verdict != "pass" and result.assumptions["convex"].verdict == "refuted"
+    assert result.estimate is None or result.status == "not_converged" or result.estimate.value > 5e-4
+
+
+def test_rounding_at_the_end_of_a_support_refutes_nothing():
+    inputs = dict.fromkeys("ab", stats.uniform())
+    scenario = harness.Scenario("flat", inputs, lambda x: 6 - stats.norm.ppf(x).sum(axis=1) / 2**0.5, convex=True)
+    assert harness.run(scenario, estimator="convex_bound").assumptions["convex"].verdict == "unrefuted"
 
 
 def test_the_other_declaration_serves_when_one_falls():

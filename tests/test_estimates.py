@@ -57,9 +57,9 @@ def test_a_round_is_unbiased_with_a_wrong_classifier():
 @pytest.mark.parametrize(
     ("values", "error", "largest", "fault"),
     [
-        ([1, 1, 1, 1], 0.6, 0.01, "relative error"),
-        ([1, 1, 1, 1], 0.1, 1.0, "weights cannot support"),
-        ([1, 1, 2, 1], 0.05, 0.01, "disagree"),
+        ([1] * 6, 0.6, 0.01, "relative error"),
+        ([1] * 6, 0.1, 1.0, "weights cannot support"),
+        ([1, 1, 1, 1, 2, 1], 0.05, 0.01, "disagree"),
     ],
 )
 def test_an_estimate_that_cannot_support_its_interval_says_so(values, error, largest, fault):

@@ -40,6 +40,7 @@ def test_each_method_of_the_deep_prae_presets_runs(cli, name, methods):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ("experiment=tilting scenario.sigma=1", "takes no scenario"),
         ("experiment=tilt", "Did you mean 'tilting'"),
         ("experiment=tilting experiment.values=[11]", "No true probability"),
         ("experiment=tilting experiment.only=[one_tlt]", "Did you mean 'one_tilt'"),

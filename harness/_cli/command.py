@@ -3,9 +3,10 @@
 import argparse
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
-from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -64,11 +65,7 @@ def _run_jobs(files: list[Path], arguments: list[str]) -> ExitCode:
     def job(composed: DictConfig) -> None:
         codes.append(_run_job(files, composed))
 
-    # Hydra reads sys.argv, and prints errors itself and exits with 1 unless told to raise them.
-    with (
-        mock.patch.object(sys, "argv", ["harness", *config.tidied(arguments)]),
-        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
+    with _handed_to_hydra(config.tidied(arguments)):
         try:
             job()
         except (HydraException, OmegaConfBaseException) as error:
@@ -76,6 +73,19 @@ def _run_jobs(files: list[Path], arguments: list[str]) -> ExitCode:
         except OSError as error:
             raise ConfigError(f"Cannot use {error.filename}: {error.strerror}. Choose another path.") from error
     return min(codes, key=WORST_FIRST.index)
+
+
+@contextmanager
+def _handed_to_hydra(arguments: list[str]) -> Iterator[None]:
+    """Hydra reads sys.argv, and prints errors itself and exits with 1 unless told to raise them."""
+    argv, was_set = sys.argv, "HYDRA_FULL_ERROR" in os.environ
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["harness", *arguments], "1"
+    try:
+        yield
+    finally:
+        sys.argv = argv
+        if not was_set:
+            del os.environ["HYDRA_FULL_ERROR"]
 
 
 def _run_job(files: list[Path], composed: DictConfig) -> ExitCode:

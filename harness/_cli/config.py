@@ -51,6 +51,9 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
 def tidied(arguments: list[str]) -> list[str]:
     """Overrides last, as Hydra rejects a flag between them; and `+experiment=`, Hydra's idiom, as ours."""
     arguments = [re.sub(r"^\+experiment=", "experiment=", argument) for argument in arguments]
+    keys = {re.split(r"[.=]", argument.lstrip("+"))[0] for argument in arguments if argument != "experiment=null"}
+    if "experiment" in keys and (ignored := sorted(keys & {"scenario", "estimator", "require"})):
+        raise ConfigError(f"An experiment takes no {ignored[0]} option. Drop it, or use experiment.only=[METHOD].")
     for kind, _, names in (argument.partition("=") for argument in arguments):
         if kind in KINDS and names != "null" and re.fullmatch(r"[-+.\d_eE]+|nan|inf|true|false", names, re.IGNORECASE):
             raise ConfigError(f"{kind}={names} is not a name. `harness --help` lists the names.")

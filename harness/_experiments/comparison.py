@@ -36,10 +36,10 @@ def comparison(
     if not isinstance(values, list) or not values or not isinstance(only, list | None):
         raise ConfigError("Options experiment.values and experiment.only must be lists, such as [1.0,1.8].")
     for value in values:
-        if value not in truths:
+        if isinstance(value, list | dict) or value not in truths:
             raise ConfigError(f"No true probability is known at {option}={value}. Choose from {list(truths)}.")
     for label in only or []:
-        if label not in methods:
+        if not isinstance(label, str) or label not in methods:
             raise unknown("method", label, methods)
     chosen = {label: _method(label, methods[label]) for label in only or methods}
 
@@ -71,7 +71,12 @@ def _run(context: Context, scenario: Choice, method: Method, folder: str) -> Res
     settings = dict(context.settings)
     if isinstance(settings["budget"], int | float):
         settings["budget"] = round(method.budget_share * settings["budget"])
-    return execute(context.registry, scenario, methods, settings, context.folder / folder)
+    try:
+        return execute(context.registry, scenario, methods, settings, context.folder / folder)
+    except ConfigError as error:
+        if method.budget_share == 1:
+            raise
+        raise ConfigError(f"{error} This method gets {method.budget_share:.0%} of the experiment's budget.") from error
 
 
 def _row(entry: Entry) -> list[Any]:

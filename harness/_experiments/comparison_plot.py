@@ -79,8 +79,11 @@ def _draw(axes: "Axes", row: float, entry: Entry, reach: float) -> None:
     def mark(figure: float, height: float, marker: str, colour: str, label: str, filled: bool = True) -> None:
         layer = 3 if marker == "o" else 2  # a tight bound must not hide the estimate
         face = colour if filled else "white"
-        axes.plot(placed(figure), height, marker, color=colour, markerfacecolor=face, markersize=5, label=label, zorder=layer)
-        if not 1 / WIDEST <= (ratio := figure / entry.truth) <= WIDEST:
+        axes.plot(
+            placed(figure), height, marker, color=colour, markerfacecolor=face, markersize=5, label=label, zorder=layer
+        )
+        hidden = marker == ">" and entry.result.estimate is not None  # by the estimate's own label
+        if not (hidden or 1 / WIDEST <= (ratio := figure / entry.truth) <= WIDEST):
             axes.text(placed(figure)[0], height - 0.2, f"{ratio:.0e}" if ratio else "0", fontsize=7, ha="center")
 
     result = entry.result

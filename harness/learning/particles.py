@@ -5,6 +5,8 @@ import numpy as np
 from .surrogate import Model
 
 TARGET_ACCEPTANCE = 0.35
+EVEN_SHARE = 0.5
+NEARNESS = 5  # half of the other starts come from the nearest 1 / 2^NEARNESS of the failures
 STRIDE = 0.3  # deviations in one step down a slope
 FARTHEST_MOVE = 16.0  # deviations
 MOST_STRIDES = 130  # enough to reach the end of the normal tail
@@ -63,5 +65,11 @@ def unit_vectors(vectors: np.ndarray) -> np.ndarray:
 
 
 def starts_among(failures: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """`count` rows of `failures`, with as few repeats as possible."""
-    return failures[np.resize(rng.permutation(len(failures)), count)]
+    """`count` rows of `failures`: some drawn evenly, so that no region is lost, and the rest from the nearest.
+
+    The nearest carry on from where earlier particles got to, which a thin, curved set needs.
+    """
+    even = np.resize(rng.permutation(len(failures)), count)
+    by_distance = np.argsort(np.linalg.norm(failures, axis=1), kind="stable")
+    nearest = by_distance[(len(failures) * rng.random(count) ** NEARNESS).astype(int)]
+    return failures[np.where(rng.random(count) < EVEN_SHARE, even, nearest)]

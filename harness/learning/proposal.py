@@ -11,13 +11,13 @@ from ..statistics.weights import effective_size, relative, systematic_sample
 from .particles import settle, starts_among, unit_vectors
 from .surrogate import Model
 
-PARTICLES = 1500
+PARTICLES = 1000
 MOVES = 60
 MOST_COMPONENTS = 8
 POINTS_PER_INPUT = 8  # that each component needs
 MOST_TANGENTS = 64
-PILOT_DRAWS = 10_000
-FITTED_POINTS = 4000
+PILOT_DRAWS = 8000
+FITTED_POINTS = 3000
 MOST_VALUES = 4_000_000  # numbers in one array of particles or pilot draws
 
 

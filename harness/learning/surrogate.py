@@ -15,9 +15,10 @@ BATCH = 256
 RATE = 0.025
 INPUT_SCALE = 6.0  # deviations that the network sees as one unit
 LOGIT_SCALE = 10.0  # lets the label's output become sharp within a short training
-MARGIN_WEIGHT = 8.0  # of the margin's loss; about on a par with the scaled logit's
+MARGIN_WEIGHT = 5.0  # of the margin's loss; about on a par with the scaled logit's
 HUBER_WIDTH = 0.1
 LARGEST_MARGIN = 1e6  # in typical margins
+REACH = 1.3  # times the distance of the nearest failures; points further out carry little probability
 RARER_LABEL_SHARE = 0.1  # the least share of a batch that either label fills
 LABEL, MARGIN = 0, 1  # the network's outputs
 
@@ -89,8 +90,8 @@ class Surrogate:
     def _fit(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
         failed, norms = margins <= 0, np.linalg.norm(points, axis=1)
         label_shares = np.where(failed, failed.mean(), 1 - failed.mean())
-        nearness = np.median(norms) / np.maximum(norms, np.median(norms))  # far points carry little probability
-        odds = np.maximum(1, RARER_LABEL_SHARE / label_shares) * nearness**2
+        reach = REACH * np.quantile(norms[failed], 0.05) if failed.any() else np.median(norms)
+        odds = np.maximum(1, RARER_LABEL_SHARE / label_shares) / np.maximum(norms, max(reach, 1)) ** 3
         batches = self._rng.choice(len(points), (steps, BATCH), p=odds / odds.sum())
         targets = np.column_stack([failed, -np.arcsinh(margins)])
         self._network = train(self._network, points / INPUT_SCALE, targets, batches, loss_slopes, RATE)

@@ -48,7 +48,9 @@ class Terms:
         size = 1e-3 / max(float(np.abs(np.diff(self.values[:, len(MIDDLES) // 2 :: 100][:, :2])).max()), 1e-300)
         while shortfall(size) > 0:
             size *= 2
-        return self.tilted(side * brentq(shortfall, 0, size, xtol=1e-12 * size))
+        root = brentq(shortfall, 0, size, xtol=1e-12 * size)
+        # With a heavy tail the mean leaps past the level, and only the far side of the leap shows that tail.
+        return self.tilted(side * (root if abs(shortfall(root)) <= 1e-3 * shortfall(0) else size))
 
 
 @dataclass(frozen=True)

@@ -20,13 +20,15 @@ def declared(scenario: Scenario) -> list[str]:
     return [name for name, claimed in (("monotone", scenario.monotone), ("convex", scenario.convex)) if claimed]
 
 
-def probe(run: Run, samples: Samples, model: Model, names: list[str]) -> tuple[Samples, dict[str, Assumption]]:
-    """Spend the audit's share on the named declarations. Returns all samples so far, and the verdicts.
+def probe(
+    run: Run, samples: Samples, model: Model, names: list[str], share: float = AUDIT_SHARE
+) -> tuple[Samples, dict[str, Assumption]]:
+    """Spend `share` of the budget on the named declarations. Returns all samples so far, and the verdicts.
 
     Half the probes are those that `model` thinks likeliest to refute, and half owe nothing to it.
     """
     run.evaluator.announce("testing the declarations")
-    calls = int(AUDIT_SHARE * run.evaluator.budget) // len(names)
+    calls = int(share * run.evaluator.budget) // len(names)
     verdicts = {}
     if "convex" in names:
         probes, verdicts["convex"] = _probe_convex(run, samples, model, calls)
@@ -54,7 +56,7 @@ def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption
         return {"monotone": Assumption("unrefuted" if tests else "untested", tests)}
     failing, safe = samples[failed], samples[~failed]
     likeliest = contradicted[np.linalg.norm(failing.points[contradicted], axis=1).argmin()]
-    pair = {"failing": _shown(scenario, failing, likeliest), "safe": _shown(scenario, safe, safe_above[likeliest])}
+    pair = {"failing": shown(scenario, failing, likeliest), "safe": shown(scenario, safe, safe_above[likeliest])}
     return {"monotone": Assumption("refuted", max(tests, 1), pair)}
 
 
@@ -79,7 +81,7 @@ def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple
     Either way, three points on a line refute the declaration if only the middle one fails.
     """
     rng, scenario = run.rng, run.scenario
-    samples = samples[scenario.is_exact(samples.points)]
+    samples = samples[_faithful(scenario, samples.points)]
     if (~samples.failed).sum() < 2:
         return samples[:0], Assumption("untested")
     count = _candidate_count(calls, scenario.dimension)
@@ -89,11 +91,16 @@ def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple
 
     past = (np.arange(count) % 2 == 1) & samples.failed.any()
     first, second = pick(~samples.failed), pick(~samples.failed)
-    second = np.where(past, pick(samples.failed), second) if past.any() else second
+    if past.any():  # half start from the failures nearest the median, where an island matters most
+        failures = np.flatnonzero(samples.failed)
+        failures = failures[np.argsort(np.linalg.norm(samples.points[failures], axis=1), kind="stable")]
+        nearest = failures[(len(failures) ** rng.random(count)).astype(int) - 1]
+        second = np.where(past, np.where(rng.random(count) < 0.5, nearest, pick(samples.failed)), second)
     along = np.where(past, 1 + np.exp(rng.uniform(-2.5, 1, count)), rng.uniform(0.15, 0.85, count))
     candidates = samples.points[first] + along[:, None] * (samples.points[second] - samples.points[first])
-    usable = np.flatnonzero((first != second) & scenario.is_exact(candidates))
+    usable = np.flatnonzero(first != second)
     rows = usable[_chosen((np.where(past, -1, 1) * model.score(candidates))[usable], calls)]
+    rows = rows[_faithful(scenario, candidates[rows])]
 
     probes = run.evaluator.evaluate(candidates[rows])
     refuting = np.flatnonzero(probes.failed != past[rows])
@@ -102,12 +109,18 @@ def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple
     likeliest = refuting[np.linalg.norm(probes.points[refuting], axis=1).argmin()]
     row = rows[likeliest]
     ends = [
-        _shown(scenario, samples, first[row]),
-        _shown(scenario, samples, second[row]),
-        _shown(scenario, probes, likeliest),
+        shown(scenario, samples, first[row]),
+        shown(scenario, samples, second[row]),
+        shown(scenario, probes, likeliest),
     ]
     failing = ends.pop(1 if past[row] else 2)
     return probes, Assumption("refuted", len(probes), {"failing": failing, "safe": ends[0], "other_safe": ends[1]})
+
+
+def _faithful(scenario: Scenario, points: np.ndarray) -> np.ndarray:
+    """Which points keep their place in physical units. Near the end of a support, rounding bends lines."""
+    moved = scenario.to_physical(points) != scenario.to_physical(points * (1 + 1e-7))
+    return scenario.is_exact(points) & moved.all(axis=1)
 
 
 def _candidate_count(calls: int, dimension: int) -> int:
@@ -135,5 +148,5 @@ def _chosen(suspicion: np.ndarray, calls: int) -> np.ndarray:
     )
 
 
-def _shown(scenario: Scenario, samples: Samples, row: int) -> dict[str, Any]:
+def shown(scenario: Scenario, samples: Samples, row: int) -> dict[str, Any]:
     return {"inputs": scenario.named(samples.points[row]), "margin": float(samples.margins[row])}

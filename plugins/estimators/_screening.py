@@ -16,16 +16,16 @@ from harness.learning.surrogate import Model, Surrogate
 from harness.statistics.means import Mean
 from harness.statistics.weights import inclusion_chances, systematic_sample
 
-# Fixed beforehand, which keeps the sum unbiased. The first round only shows the classifier its mistakes.
-ROUND_WEIGHTS = np.array([0.0, 0.25, 0.35, 0.4])
-DOUBTS, TRAINING_STEPS = (0.02, 0.2, 0.8), (300, 500, 1200)  # a classifier that erred more trains longer
+# Fixed beforehand, which keeps the sum unbiased. The first two only show the classifier its mistakes.
+ROUND_WEIGHTS = np.array([0.0, 0.0, 0.16, 0.24, 0.28, 0.32])
+DOUBTS, TRAINING_STEPS = (0.02, 0.2, 0.8), (150, 350, 700)  # a classifier that erred more trains longer
 CANDIDATES_PER_CALL = 30
 LEAST_CANDIDATES = 20_000
 MOST_VALUES = 10_000_000  # numbers in one round's candidates
-PLAIN_SHARE = 0.15  # of the calls, made whatever the classifier says
+PLAIN_SHARE = 0.2  # of the calls, made whatever the classifier says
 FIRST_DOUBT = 0.5  # the share of the probability taken to be misclassified, until a round measures it
 LEAST_DOUBT = 0.01
-FALLOFF = 1.4  # the power at which attention fades with the probability between a draw and the boundary
+FALLOFF = 1.25  # the power at which attention fades with the probability between a draw and the boundary
 NEGLIGIBLE_WEIGHT = 0.1  # relative to the estimate: a failure this well covered cannot hide much
 MOST_STRAYS = 5
 STRAY_HITS = 3.0  # the 95% bound on the expected hits of a region that the plain draws never hit

@@ -1,5 +1,6 @@
 """What every weighted estimate reports, and when its weights cannot support its interval."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -57,13 +58,17 @@ def not_converged(findings: Findings, reason: str) -> Findings:
     )
 
 
-def simulated_terms(evaluator: Evaluator, proposal: Proposal, rng: np.random.Generator) -> np.ndarray:
+def simulated_terms(
+    evaluator: Evaluator, proposal: Proposal, rng: np.random.Generator, observe: Callable[[Samples], None] | None = None
+) -> np.ndarray:
     """Weight times failure for independent draws from `proposal`, one for each call left."""
     evaluator.announce("importance sampling")
     batch = min(BATCH_VALUES // evaluator.scenario.dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
     batches = []
     while evaluator.remaining:
         samples = evaluator.evaluate(proposal.draw(min(batch, evaluator.remaining), rng))
+        if observe:
+            observe(samples)
         batches.append(np.zeros(len(samples)))
         batches[-1][samples.failed] = np.exp(-proposal.log_ratio(samples.points[samples.failed]))
     return np.concatenate(batches)

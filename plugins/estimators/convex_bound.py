@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from harness import ConfigError
+from harness import ConfigError, Scenario
 from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 
@@ -25,6 +25,7 @@ WIDEST = 30.0
 PILOT_DEPTH = 1.3  # pilots aim to fail a tenth of the time, which is cheap to measure
 WIDENINGS = np.geomspace(1, WIDEST, 300)
 USUAL_BEND = 0.1  # assumed when there is no estimate to fit it to
+SUSPICIOUS_RISE = 100.0  # a true declaration's bound is very rarely this far below the truth
 MOST_LEARNED = 10_000  # samples that guide the audit
 
 
@@ -41,6 +42,7 @@ class ConvexBound:
         findings, samples = convex_upper(run, budget - int(AUDIT_SHARE * budget), 1 - run.confidence)
         model = trained_on(samples[:MOST_LEARNED], run.rng).classifier
         samples, assumptions = probe(run, samples, model, ["convex"])
+        findings = consistent_with(samples, findings, run.scenario)
         return replace(
             findings, status="complete" if samples.failed.any() else "no_failure_found", assumptions=assumptions
         )
@@ -65,6 +67,23 @@ def convex_upper(run: Run, calls: int, alpha: float, estimate: float | None = No
         upper = Bound(value, "certified", ("convex",), "convex_bound")
     counts = {"widening": widening, "draws": draws, "failures": failures}
     return Findings(upper=upper, diagnostics={"convex": counts}), pilots + samples
+
+
+def consistent_with(samples: Samples, findings: Findings, scenario: Scenario) -> Findings:
+    """Raise a convex bound to the least that the simulated failures allow.
+
+    A half-space separates any failure from a convex safe set, so one at distance r implies at least Q(r).
+    """
+    failures = samples.points[samples.failed & scenario.is_exact(samples.points)]
+    least, upper = float(ndtr(-np.linalg.norm(failures, axis=1).min(initial=np.inf))), findings.upper
+    if upper is None or "convex" not in upper.assumes or upper.value >= least:
+        return findings
+    warning = (
+        f"The convex bound was raised from {upper.value:.1e}, because a simulated failure is too likely for it. "
+        "The declaration is probably false."
+    )
+    warnings = [warning] if least > SUSPICIOUS_RISE * upper.value else []
+    return replace(findings, upper=replace(upper, value=least), warnings=findings.warnings + warnings)
 
 
 def _widened(run: Run, widening: float, count: int) -> tuple[Samples, int]:

@@ -3,20 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from harness import ConfigError, Scenario
-from harness.hookspecs import Assumption, Bound, Findings, Run
+from harness.hookspecs import Assumption, Bound, Findings, Run, Samples
+from harness.learning.surrogate import Surrogate
 from harness.statistics.means import betting_lower
 
 from ._audit import check_monotone, declared, probe
 from ._screening import Round
 from ._stages import LEAST_BUDGET, correlation_warnings, directions, explore, refuted, trained_on
 from ._weighted import not_converged
-from .convex_bound import convex_upper
+from .convex_bound import consistent_with, convex_upper
 from .deep_prae_mod import DeepPraeMod, outer_limit, second_stage
 from .monotone_band import band_bounds
 
 BAND_INPUTS = 7  # past this the band is looser than the convex bound, as hulls weaken with each input
+CLOSING_AUDIT_SHARE = 0.01  # of the budget
+MUCH_NEARER = 0.5  # deviations
 CLEAR_GAP = 4.0  # standard errors by which a certified bound must exclude the estimate to discredit it
 MOST_BEFORE_STAGE_2 = 0.85  # of the budget
 
@@ -29,15 +33,17 @@ class DeepPrae(DeepPraeMod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0.1 <= self.bound_share <= MOST_BEFORE_STAGE_2 - self.explore_share:
-            raise ConfigError(
-                f"Option estimator.bound_share is {self.bound_share:g}. Give at least 0.1, and with "
-                f"explore_share at most {MOST_BEFORE_STAGE_2}."
-            )
+        if not 0.1 <= self.bound_share <= 0.7:
+            raise ConfigError(f"Option estimator.bound_share is {self.bound_share:g}. Give 0.1 to 0.7.")
 
     def estimate(self, run: Run) -> Findings:
         run.need_budget(LEAST_BUDGET)
         scenario, evaluator, alpha = run.scenario, run.evaluator, 1 - run.confidence
+        if declared(scenario) and self.explore_share + self.bound_share > MOST_BEFORE_STAGE_2:
+            raise ConfigError(
+                f"estimator.explore_share and estimator.bound_share add up to more than {MOST_BEFORE_STAGE_2}, "
+                "which leaves too few calls for the estimate. Lower one."
+            )
         samples = explore(run, int(self.explore_share * evaluator.budget))
         surrogate = trained_on(samples, run.rng)
         assumptions: dict[str, Assumption] = {}
@@ -56,18 +62,18 @@ class DeepPrae(DeepPraeMod):
         if rounds:
             findings = _with_undeclared_bounds(findings, rounds, lower_alpha, alpha)
 
-        certified = Findings()
+        certified, estimated_from = Findings(), len(samples)
         if basis == "monotone" and (signs := directions(scenario)) is not None:
             certified, samples = band_bounds(run, samples, surrogate, signs, lower_alpha, upper_alpha)
         elif basis == "convex":
-            guide = findings.estimate.value if findings.estimate else None
-            certified, widened = convex_upper(run, evaluator.remaining, upper_alpha, guide)
-            samples += widened
-        assumptions |= check_monotone(scenario, samples)
+            certified, samples = _convex_bound(run, samples, surrogate, findings, assumptions["convex"], upper_alpha)
+        assumptions |= certified.assumptions | check_monotone(scenario, samples)
         if basis and not refuted(assumptions, basis):
             findings = _strengthened(findings, certified)
-        if findings.status == "no_failure_found" and samples.failed.any():
-            findings = not_converged(findings, "the first failure was found after Stage 2. Raise the budget.")
+        if _missed_a_way(findings, samples[:estimated_from], samples[estimated_from:]):
+            findings = not_converged(
+                findings, "the calls for the bound found failures that it missed. Raise the budget."
+            )
         if not declared(scenario):
             findings = replace(findings, diagnostics=findings.diagnostics | {"advice": _advice(run)})
         return replace(findings, assumptions=assumptions, warnings=findings.warnings + correlation_warnings(scenario))
@@ -80,6 +86,29 @@ def _basis(scenario: Scenario, assumptions: dict[str, Assumption]) -> str | None
     if monotone and not (convex and scenario.dimension > BAND_INPUTS):
         return "monotone"
     return "convex" if convex else None
+
+
+def _convex_bound(
+    run: Run, samples: Samples, surrogate: Surrogate, findings: Findings, so_far: Assumption, alpha: float
+) -> tuple[Findings, Samples]:
+    """The bound, then a last few probes, since its widened draws may have found new failures."""
+    calls = run.evaluator.remaining - int(CLOSING_AUDIT_SHARE * run.evaluator.budget)
+    bounded, widened = convex_upper(run, calls, alpha, findings.estimate.value if findings.estimate else None)
+    samples, verdicts = probe(run, samples + widened, surrogate.classifier, ["convex"], CLOSING_AUDIT_SHARE)
+    closing = so_far if verdicts["convex"].tests == 0 else verdicts["convex"]
+    assumptions = {"convex": replace(closing, tests=so_far.tests + verdicts["convex"].tests)}
+    return replace(consistent_with(samples, bounded, run.scenario), assumptions=assumptions), samples
+
+
+def _missed_a_way(findings: Findings, before: Samples, after: Samples) -> bool:
+    """Whether the calls `after` the estimate, or the lower bound from them, show it to be too low."""
+    estimate, lower = findings.estimate, findings.lower
+    if estimate is None:
+        return findings.status == "no_failure_found" and bool(after.failed.any())
+    known, late = (np.linalg.norm(each.points[each.failed], axis=1).min(initial=np.inf) for each in (before, after))
+    if late < known - MUCH_NEARER and ndtr(-late) > estimate.interval[1]:
+        return True
+    return lower is not None and estimate.value + CLEAR_GAP * estimate.std_error < lower.value
 
 
 def _with_undeclared_bounds(findings: Findings, rounds: list[Round], lower_alpha: float, alpha: float) -> Findings:
@@ -97,10 +126,8 @@ def _strengthened(findings: Findings, certified: Findings) -> Findings:
     lowers = [bound for bound in (findings.lower, certified.lower) if bound]
     uppers = [bound for bound in (findings.upper, certified.upper) if bound and bound.grade == "certified"]
     lower, upper = max(lowers, key=lambda bound: bound.value), min(uppers, key=lambda bound: bound.value)
-    findings = replace(findings, lower=lower, upper=upper, diagnostics=findings.diagnostics | certified.diagnostics)
-    if (estimate := findings.estimate) and estimate.value + CLEAR_GAP * estimate.std_error < lower.value:
-        return not_converged(findings, "it is well below the certified lower bound, so it missed a way of failing.")
-    return findings
+    diagnostics, warnings = findings.diagnostics | certified.diagnostics, findings.warnings + certified.warnings
+    return replace(findings, lower=lower, upper=upper, diagnostics=diagnostics, warnings=warnings)
 
 
 def _advice(run: Run) -> str:

@@ -55,7 +55,7 @@ class NaiveMonteCarlo:
         count = count_failures(run, self.stop_after_failures)
         one_sided = all_bounds(count.failures, count.runs, alpha, count.stopped)
         warnings = {
-            f"With {count.failures} failures the normal approximation is unreliable: ignore `clt` in the "
+            "With so few failures the normal approximation is unreliable: ignore `clt` in the "
             "diagnostics. The figures above are exact.": count.failures < FEW_FAILURES,
             "The Berry-Esseen bound for a stopping rule is vacuous at this number of failures (at 95% it needs "
             "about 185,000), so the diagnostics show 1 for it.": count.stopped and one_sided["berry_esseen"][1] == 1,

@@ -58,7 +58,8 @@ class Splitting:
             cause = "the budget ran out" if final.surviving.any() else "the margins were all tied"
             stall = (
                 f"splitting stalled at a margin of {np.median(final.particles.margins):.3g}, where {cause}. "
-                "Raise the budget, or use estimator=deep_prae."
+                f"Raise {'estimator.particles' if self.particles and not final.surviving.any() else 'the budget'}, "
+                "or use estimator=deep_prae."
             )
             if findings.status == "no_failure_found":
                 findings = replace(findings, warnings=[f"The search found nothing: {stall}"])

@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness import ConfigError, Scenario, SumOfTerms
-from harness.hookspecs import Findings, Run
+from harness.hookspecs import Assumption, Findings, Run, Samples
 from harness.statistics.means import Mean
 from harness.statistics.mixture import Mixture
 from harness.statistics.tilting import MIDDLES, Terms, Tilt
 from harness.statistics.weights import hedged_shares
 
-from ._weighted import from_terms, simulated_terms
+from .._widening import widen
+from ._audit import AUDIT_SHARE, shown
+from ._weighted import from_terms, not_converged, simulated_terms
 
-LEAST_BUDGET = 100
+LEAST_BUDGET = 300
+AUDITED_BUDGET = 100_000  # past this, more probes would only take memory
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,21 @@ class Tilted:
         used = every[: self.max_tilts]
         log_bounds = np.array([tilt.log_chernoff() for tilt in used])
         shares = hedged_shares(log_bounds)
-        terms = simulated_terms(run.evaluator, Mixture(used, shares), run.rng)
-        findings = from_terms(terms, run.confidence)
+        check = _SumCheck(run.scenario)
+        check.observe(widen(run.evaluator, int(AUDIT_SHARE * min(run.evaluator.budget, AUDITED_BUDGET)), run.rng))
+        terms = simulated_terms(run.evaluator, Mixture(used, shares), run.rng, check.observe)
+        findings = replace(
+            from_terms(terms, run.confidence, check.saw_failure), assumptions={"sum_of_terms": check.assumption}
+        )
+        if findings.estimate and check.assumption.verdict == "refuted":
+            findings = not_converged(findings, "the tilts aim at the wrong failures. Use estimator=deep_prae.")
 
-        largest = float((np.exp(log_bounds) / shares).max())  # on the part of the set that the list covers
-        diagnostics = {
-            "tilts": [{"theta": tilt.theta, "share": share} for tilt, share in zip(used, shares, strict=True)],
-            "intervals": Mean.of(terms).intervals(largest, 1 - run.confidence),
+        diagnostics: dict[str, object] = {
+            "tilts": [{"theta": tilt.theta, "share": share} for tilt, share in zip(used, shares, strict=True)]
         }
+        if findings.estimate:
+            largest = float((np.exp(log_bounds) / shares).max())  # on the part of the set that the list covers
+            diagnostics["intervals"] = Mean.of(terms).intervals(largest, 1 - run.confidence)
         warnings = [
             f"The list of tilts is partial. The way of failing that it leaves out has a probability of up to about "
             f"{np.exp(tilt.log_chernoff()):.1e}, which the estimate and its intervals will usually miss."
@@ -48,17 +58,51 @@ class Tilted:
         return replace(findings, diagnostics=findings.diagnostics | diagnostics, warnings=findings.warnings + warnings)
 
 
+class _SumCheck:
+    """Compares the outcome of every call with what the declaration predicts."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.assumption = Assumption("untested")
+        self.saw_failure = False
+
+    def observe(self, samples: Samples) -> None:
+        declared = self._scenario.sum_of_terms
+        assert declared is not None
+        terms = self._scenario.to_physical(samples.points) * [
+            declared.weights.get(name, 0) for name in self._scenario.inputs
+        ]
+        sums, rounding = terms.sum(axis=1), 1e-9 * np.abs(terms).sum(axis=1)
+        past = np.max([side * (sums - level) for level, side in _ends(declared)], axis=0)
+        wrong = np.flatnonzero(np.where(samples.failed, -past, past) > rounding)
+        example = self.assumption.counterexample
+        if example is None and len(wrong):
+            example = {"failing" if samples.failed[wrong[0]] else "safe": shown(self._scenario, samples, wrong[0])}
+        self.assumption = Assumption(
+            "refuted" if example else "unrefuted", self.assumption.tests + len(samples), example
+        )
+        self.saw_failure |= bool(samples.failed.any())
+
+
+def _ends(declared: SumOfTerms) -> list[tuple[float, int]]:
+    """Each limit, and the side of it that fails."""
+    return [(level, side) for level, side in ((declared.above, 1), (declared.below, -1)) if level is not None]
+
+
 def _tilts(scenario: Scenario) -> list[Tilt]:
     """One for each end of the declared sum that can be reached."""
     declared = scenario.sum_of_terms
-    if declared is None or not scenario.independent:
+    if declared is None:
         raise ConfigError(
-            f"estimator=tilted needs independent inputs and a sum_of_terms declaration, which {scenario.name!r} "
-            "lacks. Declare it with harness.SumOfTerms, or use estimator=deep_prae."
+            f"estimator=tilted needs a sum_of_terms declaration, which {scenario.name!r} lacks. "
+            "Declare it with harness.SumOfTerms, or use estimator=deep_prae."
+        )
+    if not scenario.independent:
+        raise ConfigError(
+            "estimator=tilted needs independent inputs, and these are correlated. Use estimator=deep_prae."
         )
     terms = _terms(scenario, declared)
-    ends = [(level, side) for level, side in ((declared.above, 1), (declared.below, -1)) if level is not None]
-    tilts = [tilt for level, side in ends if (tilt := terms.tilt_to(level, side))]
+    tilts = [tilt for level, side in _ends(declared) if (tilt := terms.tilt_to(level, side))]
     if not tilts:
         raise ConfigError("The declared sum can never reach its limit. Check sum_of_terms against the inputs' ranges.")
     if not all(tilt.is_light_tailed() for tilt in tilts):

@@ -48,7 +48,8 @@ class UniformImportanceSampling:
         box = {"half_width": cube.half_width, "mass_outside_box": outside}
         findings = replace(findings, diagnostics=findings.diagnostics | box)
         if (estimate := findings.estimate) is None:
-            return with_naive_bound(findings, naive, run.confidence)
+            unseen = f"The box of {cube.half_width:.3g} deviations leaves out a probability of {outside:.1e}."
+            return with_naive_bound(replace(findings, warnings=[*findings.warnings, unseen]), naive, run.confidence)
         interval = (estimate.interval[0], min(estimate.interval[1] + outside, 1.0))
         findings = replace(findings, estimate=replace(estimate, interval=interval))
         left_out = (

@@ -8,14 +8,15 @@ from harness.hookspecs import Evaluator, Samples
 from harness.learning.particles import climb, settle, starts_among
 from harness.learning.surrogate import Surrogate
 
-from ._widening import widen
+from .._widening import widen
 
-WIDE_SHARE = 0.4
-ROUNDS = 4
-TRAINING_STEPS = 300
+WIDE_SHARE = 0.3
+ROUNDS = 7
+TRAINING_STEPS = 200
 CLIMBER_SHARE = 0.2
-HOTTEST = 1.5  # the widest spread of the particles; wider ones trace more of the boundary
-MOVES = 60
+HOTTEST = 1.3  # the widest spread of the particles; wider ones trace more of the boundary
+MOVES = 80
+SHRINK = 0.3  # a few particles move this share of the way to the median, in case the model is too timid
 JITTER = 0.4  # most deviations of the noise, which put some particles on the safe side of the predicted boundary
 
 
@@ -49,5 +50,6 @@ def _next_points(surrogate: Surrogate, samples: Samples, count: int, rng: np.ran
     if count > climbers:
         failures = starts_among(samples.points[samples.failed], count - climbers, rng)
         spreads = HOTTEST ** (rng.random(len(failures)) ** 2)
-        points = np.vstack([points, settle(surrogate.classifier, failures, spreads, MOVES, rng)])
+        settled = settle(surrogate.classifier, failures, spreads, MOVES, rng)
+        points = np.vstack([points, settled * (1 - SHRINK * rng.random((len(settled), 1)) ** 3)])
     return points + JITTER * rng.random((count, 1)) * rng.standard_normal(points.shape)

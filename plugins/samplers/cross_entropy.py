@@ -7,7 +7,7 @@ import numpy as np
 from harness.hookspecs import Evaluator, Samples
 
 from .._cross_entropy import check_options, rounds
-from ._widening import RESCUE_SHARE, widen
+from .._widening import RESCUE_SHARE, widen
 
 ROUNDS = 16
 LEAST_DRAWS = 20

@@ -7,7 +7,7 @@ import numpy as np
 from harness.hookspecs import Evaluator, Samples
 
 from .._splitting import check_share, levels
-from ._widening import RESCUE_SHARE, widen
+from .._widening import RESCUE_SHARE, widen
 
 LEVELS = 20  # that the calls are planned to last for
 LEAST_PARTICLES = 20

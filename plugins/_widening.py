@@ -6,7 +6,7 @@ from harness.hookspecs import Evaluator, Samples
 
 SPREADS = 1.5 ** np.arange(9)  # up to 26 deviations, which reaches the end of the normal tail
 PILOT_SHARE = 0.075
-ENOUGH_FAILURES = 0.12  # the share of a pilot that must fail for the widening to stop
+ENOUGH_FAILURES = 0.05  # the share of a pilot that must fail for the widening to stop
 BLIND_SPREAD = 2.0  # used when no pilot fails
 RESCUE_SHARE = 0.3  # of its calls, what a margin-led sampler keeps back in case it stalls
 
@@ -25,4 +25,4 @@ def widen(evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples
             break
     shares = np.array([pilot.failed.mean() for pilot in pilots])
     spread = SPREADS[np.argmax(shares >= 0.75 * shares.max())] if shares.any() else BLIND_SPREAD
-    return Samples.joined([*pilots, draw(spread * rng.uniform(0.6, 1.3, calls - sum(map(len, pilots))))])
+    return Samples.joined([*pilots, draw(spread * rng.uniform(0.7, 1.4, calls - sum(map(len, pilots))))])
