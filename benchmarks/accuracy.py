@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import gmean
 
 import harness
 
+from . import openturns
 from .problems import PROBLEMS
 from .runs import parser, print_row, results_by_problem
 
@@ -37,25 +39,18 @@ def main() -> None:
     options = parser(__doc__, list(PROBLEMS), seeds=20)
     options.add_argument("--estimator", default="deep_prae")
     arguments = options.parse_args()
-    print_row(
-        "problem",
-        "rel. RMSE",
-        "bias",
-        "reported",
-        "coverage",
-        "silent lows",
-        "unfinished",
-        "calls",
-        "seconds",
-    )
+    columns = ["rel. RMSE", "bias", "reported", "coverage", "silent lows", "unfinished", "calls", "seconds"]
+    print_row("problem", *columns, "OpenTURNS", "its RMSE", "coverage")
     scores = []
     for name, truth, results in results_by_problem(arguments, arguments.estimator, declared=False):
         scores.append(score(results, truth))
         calls = np.median([result.calls for result in results])
         seconds = np.median([result.timings["harness"] for result in results])
-        print_row(name, *vars(scores[-1]).values(), f"{calls:.0f}", f"{seconds:.1f}")
+        print_row(name, *vars(scores[-1]).values(), f"{calls:.0f}", f"{seconds:.1f}", *openturns.BEST.get(name, ()))
     errors = [each.relative_rmse for each in scores]
-    print(f"\nRelative RMSE: geometric mean {np.exp(np.log(errors).mean()):.4f}, worst {max(errors):.4f}")
+    print(f"\nRelative RMSE: geometric mean {gmean(errors):.4f}, worst {max(errors):.4f}")
+    if all(name in openturns.BEST for name in arguments.problems):
+        print(f"OpenTURNS' best: geometric mean {gmean([openturns.BEST[name][1] for name in arguments.problems]):.4f}")
     print(f"Coverage: {np.mean([each.coverage for each in scores]):.3f}")
     print(f"Silent lows: {sum(each.silent_lows for each in scores)}")
 
