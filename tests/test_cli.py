@@ -61,6 +61,7 @@ def test_a_sweep_keeps_the_jobs_that_work(cli):
         ("budget=${nothing}", "nothing"),
         ("idm", "OPTION=VALUE"),
         ("scenario=1", "not a name"),
+        ("--experimental-rerun config.pickle", "loads a pickle"),
         ("~scenario", "No scenario"),
         ("--plugins missing.py", "no such Python file"),
         ("hydra.run.dir=/dev/null/run", "Choose another"),

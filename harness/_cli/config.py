@@ -49,8 +49,10 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
 
 
 def tidied(arguments: list[str]) -> list[str]:
-    """Overrides last, as Hydra rejects a flag between them; and `+experiment=`, Hydra's idiom, as ours."""
-    arguments = [re.sub(r"^\+experiment=", "experiment=", argument) for argument in arguments]
+    """The arguments as Hydra needs them, with flags first. Refuses those that it would mishandle."""
+    arguments = [re.sub(r"^\+experiment=", "experiment=", argument) for argument in arguments]  # Hydra's idiom
+    if any(argument.startswith("--e") for argument in arguments):  # Hydra takes any prefix of a flag
+        raise ConfigError("--experimental-rerun is not offered, as it loads a pickle. Repeat the run with its seed.")
     keys = {re.split(r"[.=]", argument.lstrip("+"))[0] for argument in arguments if argument != "experiment=null"}
     if "experiment" in keys and (ignored := sorted(keys & {"scenario", "estimator", "require"})):
         raise ConfigError(f"An experiment takes no {ignored[0]} option. Drop it, or use experiment.only=[METHOD].")

@@ -25,10 +25,12 @@ NAIVE_SHARE = 0.05
 
 @dataclass(frozen=True)
 class _DeepPraeBound:
-    """Args:
-    width: Hidden units of the classifier. More fit better, and take the solver longer.
-    max_points: The most dominating points to search for.
-    draws: Stage 2 draws, which cost no calls.
+    """One of the two bounds.
+
+    Args:
+        width: Hidden units of the classifier. More fit better, and take the solver longer.
+        max_points: The most dominating points to search for.
+        draws: Stage 2 draws, which cost no calls.
     """
 
     outer: ClassVar[bool]

@@ -25,8 +25,8 @@ class Boundary:
     """Widens the inputs until failures appear, then refines a learned boundary in rounds.
 
     Widening sees failures in every direction and ignores misleading margins. Climbing the learned
-    margin finds the narrow failure sets that widening misses. Each round then
-    simulates particles that have settled from the known failures onto the likely part of the boundary.
+    margin finds the narrow failure sets that widening misses. The other calls go to particles that have
+    settled from the known failures onto the likely part of the boundary.
     """
 
     def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
