@@ -51,8 +51,8 @@ def _withdraw_crossed(findings: Findings) -> Findings:
     if lower is None or upper is None or lower.value <= upper.value or not (lower.assumes or upper.assumes):
         return findings
     warning = (
-        f"The lower bound, {lower.value:.1e}, was above the upper, {upper.value:.1e}, so a declaration is probably "
-        "false. The bounds that rest on one are withdrawn."
+        f"The lower bound, {lower.value:.1e}, was above the upper, {upper.value:.1e}, so a declaration is false or "
+        "this run was unlucky. The bounds that rest on a declaration are withdrawn."
     )
     return replace(
         findings,

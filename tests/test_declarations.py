@@ -155,7 +155,7 @@ def test_the_other_declaration_serves_when_one_falls():
 def test_bounds_that_cross_withdraw_the_one_that_assumes():
     crossed = Findings(lower=Bound(1e-4, "certified", (), "a"), upper=Bound(1e-9, "certified", ("convex",), "b"))
     reviewed = review(crossed, half_space(3, convex=True))
-    assert (reviewed.lower, reviewed.upper) == (crossed.lower, None) and "probably false" in reviewed.warnings[0]
+    assert (reviewed.lower, reviewed.upper) == (crossed.lower, None) and "withdrawn" in reviewed.warnings[0]
 
 
 def test_an_estimator_is_refused_without_its_declaration():
