@@ -4,13 +4,16 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._errors import ConfigError, unknown
 from ._marginal import Marginal
+
+if TYPE_CHECKING:
+    from .models.known import KnownModel
 
 MAX_INPUTS = 10_000
 
@@ -49,6 +52,7 @@ class Scenario:
         convex: Declares that the safe set is convex in standard normal coordinates.
         correlation: The (d, d) correlation matrix of a Gaussian copula over the inputs.
         sum_of_terms: Declares the structure that the `tilted` estimator needs.
+        model: The structure that the `white_box` estimator searches. The `model` scenario fills it in.
     """
 
     name: str
@@ -59,6 +63,7 @@ class Scenario:
     convex: bool = False
     correlation: ArrayLike | None = None
     sum_of_terms: SumOfTerms | None = None
+    model: "KnownModel | None" = field(default=None, repr=False)
     _marginals: list[Marginal] = field(init=False, repr=False)
     _cholesky: np.ndarray | None = field(init=False, repr=False)
 
