@@ -6,6 +6,7 @@ from harness import Scenario, hookimpl
 
 from .emergency_braking import emergency_braking
 from .idm import idm
+from .model import model
 from .random_walk import random_walk
 from .sigmoid_2d import sigmoid_2d
 from .two_sided_sum import two_sided_sum
@@ -19,4 +20,5 @@ def harness_scenarios() -> dict[str, Callable[..., Scenario]]:
         "sigmoid_2d": sigmoid_2d,
         "random_walk": random_walk,
         "two_sided_sum": two_sided_sum,
+        "model": model,
     }

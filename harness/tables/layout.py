@@ -1,0 +1,102 @@
+"""Works out from the start of a file its encoding, its separator, and where its title and header end."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Iterator
+
+SPACE = " "
+SEPARATORS = ("\t", ";", ",", "|", SPACE)  # the earlier wins a tie
+MOST_TITLE_ROWS = 20
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+_NUMBER = re.compile(r"[-+\u2212]?((\d+\.?\d*|\d*[.,]\d+)(e[-+\u2212]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_QUOTED_OR_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+class TableError(ValueError):
+    """A file that cannot be read as one table. The message gives the cause and the remedy."""
+
+
+def is_number(cell: str) -> bool:
+    """With a decimal point or a decimal comma."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def encodings(start: bytes) -> list[str]:
+    """The encodings to try, in order, for a file that begins with `start`."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise TableError("it is a workbook or an archive. Save it as CSV.")
+    if 0 not in start:
+        return ["utf-8-sig", "cp1252", "latin-1"]  # Windows-1252 leaves five bytes undefined
+    # In UTF-16 without a mark, the high byte of each digit is 0.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    raise TableError("it is not text. Save it as CSV.")
+
+
+def declared_separator(line: str) -> str | None:
+    """The separator in a first line such as Excel's `sep=;`."""
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', line, re.IGNORECASE)
+    return declared[1] if declared else None
+
+
+def rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that are not empty, with their cells trimmed."""
+    if separator == SPACE:
+        for number, line in enumerate(lines, first_line):
+            cells = [(quoted or word).strip() for quoted, word in _QUOTED_OR_WORD.findall(line)]
+            if any(cells):
+                yield number, cells
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for cells in reader:
+        if any(cells := list(map(str.strip, cells))):
+            yield first_line + reader.line_num - 1, cells
+
+
+def guess_separator(lines: list[str]) -> str:
+    """The separator that finds the most digits in numbers. The later lines decide, as a title has its own commas."""
+    lines = [line for line in lines if line.strip(' \t\r\n,;|"')]
+    lines = lines[len(lines) // 2 :]
+
+    def merit(separator: str) -> tuple[bool, int]:
+        try:
+            split = [cells for _, cells in rows(lines, separator)]
+        except csv.Error:  # one huge cell
+            return False, -1
+        splits = any(len(cells) > 1 for cells in split)
+        return splits, sum(len(cell) for cells in split for cell in cells if is_number(cell)) if splits else 0
+
+    best = max(SEPARATORS, key=merit)
+    return best if merit(best)[0] else ";"
+
+
+def header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
+    """The header's cells, if there is one, and the index of the first row of data."""
+    width = len(sample[-1][1])
+    start = 0
+    for index, (_, cells) in enumerate(sample[:-1][:MOST_TITLE_ROWS]):
+        numbers = [is_number(cell) for cell in cells if cell]
+        if all(numbers):
+            break
+        if not any(numbers) or (start == index and len(cells) != width):
+            start = index + 1
+    if start == 0:
+        return None, 0
+    header, filled = sample[start - 1][1], max(_filled(cells) for _, cells in sample[start:])
+    if len(header) < filled or (filled > 2 and _filled(header) == 1):  # a title, perhaps padded with separators
+        return None, start
+    header = [header[0].removeprefix("#").strip(), *header[1:]]
+    return (header[1:] if sample[start - 1][1][0] == "#" else header), start
+
+
+def _filled(cells: list[str]) -> int:
+    """The length without trailing empty cells."""
+    return max(index for index, cell in enumerate(cells) if cell) + 1

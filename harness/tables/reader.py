@@ -1,0 +1,194 @@
+"""Reads a CSV file in chunks, so that its text is never in memory all at once."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from . import layout
+from .layout import Row, TableError, is_number
+
+MAX_BYTES = 1_000_000_000
+SAMPLE_LINES = 200
+SAMPLE_CHARACTERS = 500_000
+CHUNK_CELLS = 200_000
+MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
+
+Cell = tuple[int, str]  # the line's number, and the text
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ONE_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
+_ONLY_A_FRACTION = re.compile(r"[-\u2212]0,\d+|.*,0\d.*")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`values` is (rows, columns), with NaN where a cell is empty or holds text.
+
+    `names` is the header, if there is one. `lines` is each row's line in the file. `text` gives, for each column
+    that holds any text, the line and content of the first such cell.
+    """
+
+    names: tuple[str, ...] | None
+    values: np.ndarray
+    lines: np.ndarray
+    text: dict[int, Cell]
+
+
+def read_table(path: Path, *, several_columns: bool = False) -> Table:
+    """The table in a file. `several_columns` settles that lines such as `1,5` hold two numbers, not one."""
+    try:
+        if not path.is_file():
+            raise TableError("there is no such file. Check the path.")
+        if (size := path.stat().st_size) > MAX_BYTES:
+            raise TableError(f"it takes {size / 1e9:.2f} GB, and the limit is 1 GB. Use a part of it.")
+        with path.open("rb") as binary:
+            encodings = layout.encodings(binary.read(4096))
+        for encoding in encodings:
+            try:
+                with path.open(encoding=encoding, newline="") as stream:
+                    return _read(stream, several_columns)
+            except UnicodeError:
+                continue
+        raise TableError(f"it is not valid {encodings[0]}. Save it as CSV in UTF-8.")
+    except TableError as error:
+        raise TableError(f"Cannot read {path}: {error}") from None
+    except csv.Error as error:
+        raise TableError(f"Cannot read {path}: {error}. Look for a quote that is not closed.") from error
+    except OSError as error:
+        raise TableError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from error
+
+
+def _read(stream: TextIO, several_columns: bool) -> Table:
+    source = (line.replace("\ufeff", "").rstrip("\x1a") for line in stream)  # DOS ends a file with Ctrl-Z
+    lines = _sample(source)
+    declared = layout.declared_separator(lines[0]) if lines else None
+    lines, first_line = (lines[1:], 2) if declared else (lines, 1)
+    separator = declared or layout.guess_separator(lines)
+    if separator == "," and not (declared or several_columns) and _has_decimal_commas(lines):
+        separator = ";"
+    rows = layout.rows(chain(lines, source), separator, first_line)
+    sample = list(islice(rows, layout.MOST_TITLE_ROWS + 5))
+    if not sample:
+        raise TableError("it is empty. Save the numbers in it.")
+    header, start = layout.header_and_start(sample)
+    width = len(sample[start][1])
+    numbers, parts, line_numbers = _Numbers(), [], []
+    rows = chain(sample[start:], rows)
+    while chunk := list(islice(rows, max(CHUNK_CELLS // width, 1))):
+        parts.append(numbers.parse([_of_width(row, width) for row in chunk]))
+        line_numbers.append(np.array([line for line, _ in chunk]))
+    numbers.require_one_reading(separator, width)
+    values = np.vstack(parts)
+    names = None if header is None else (header + [""] * width)[:width]
+    if header and any(header[width:]) and separator != layout.SPACE:
+        raise TableError(f"its header has {len(header)} names for {width} columns. Give each column one name.")
+    if header and any(header[width:]):  # the spaces are within names
+        names = [" ".join(header)] if width == 1 else None
+    while width > 1 and not (width - 1 in numbers.text or (names and names[width - 1])):
+        if not np.isnan(values[:, width - 1]).all():
+            break
+        width -= 1  # a separator at the end of every line
+    return Table(tuple(names[:width]) if names else None, values[:, :width], np.concatenate(line_numbers), numbers.text)
+
+
+def _sample(source: Iterator[str]) -> list[str]:
+    lines, filled, characters = [], 0, 0
+    for line in source:
+        lines.append(line)
+        filled, characters = filled + bool(line.strip()), characters + len(line)
+        if filled >= SAMPLE_LINES or (characters > SAMPLE_CHARACTERS and filled >= 8):
+            break
+    return lines
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Whether lines such as `1,5` are one column. Refuses them if nothing tells."""
+    texts = [line.strip() for line in lines if line.strip()]
+    start = next((index for index, text in enumerate(texts) if _ONE_COMMA.fullmatch(text)), len(texts))
+    body = texts[start:]
+    if not body or not all(map(_ONE_COMMA.fullmatch, body)):
+        return False
+    if start and len(next(csv.reader([texts[start - 1]]))) > 1:
+        return False
+    if any("," not in text or _ONLY_A_FRACTION.fullmatch(text) for text in body):
+        return True
+    if len(body) == 1:
+        return False
+    raise TableError(
+        f"it is ambiguous whether {body[0]!r} is two numbers, or one with a decimal comma. "
+        "Add the first line sep=, for two columns, or sep=; for one."
+    )
+
+
+def _of_width(row: Row, width: int) -> Row:
+    line, cells = row
+    if len(cells) == width:
+        return row
+    if any(cells[width:]) or len(cells) < width - 1:
+        raise TableError(
+            f"line {line} has {len(cells)} cells, but the first row has {width}. Give every row the same number, "
+            "and if numbers have decimal commas, separate them with semicolons."
+        )
+    return line, [*cells, ""][:width]
+
+
+class _Numbers:
+    """Turns cells into numbers, and remembers what they show about the file's decimal mark."""
+
+    def __init__(self) -> None:
+        self.text: dict[int, Cell] = {}
+        self._first: dict[str, Cell] = {}  # by mark
+        self._decimal: set[str] = set()  # the marks seen where they cannot group thousands
+
+    def parse(self, rows: list[Row]) -> np.ndarray:
+        values = np.empty((len(rows), len(rows[0][1])))
+        lines = [line for line, _ in rows]
+        for column, cells in enumerate(zip(*(cells for _, cells in rows), strict=True)):
+            joined = "\n".join(cells)
+            try:
+                if "_" in joined or joined.count("\n") >= len(cells):  # Python would read 1_0 as 10
+                    raise ValueError
+                values[:, column] = list(map(float, joined.replace(",", ".").split("\n")))
+            except ValueError:
+                values[:, column] = [self._one(column, *cell) for cell in zip(lines, cells, strict=True)]
+            for mark in ".,":
+                if mark in joined and mark not in self._decimal:
+                    self._note(mark, zip(lines, cells, strict=True))
+        return values
+
+    def require_one_reading(self, separator: str, width: int) -> None:
+        if len(self._first) == 2:
+            (line, text), (other_line, other) = self._first.values()
+            raise TableError(
+                f"line {line} has {text!r} and line {other_line} has {other!r}, so the decimal mark is ambiguous. "
+                "Use one mark throughout, and no separator of thousands."
+            )
+        # Semicolons go with decimal commas, and other separators with decimal points.
+        unusual = "." if separator == ";" and width > 1 else ","
+        if unusual in self._first and unusual not in self._decimal:
+            line, text = self._first[unusual]
+            raise TableError(
+                f"it is ambiguous whether {text!r} on line {line} has decimals or thousands. "
+                f"Write it as {text + '0'!r} for decimals, or remove the separators of thousands."
+            )
+
+    def _one(self, column: int, line: int, cell: str) -> float:
+        if is_number(cell):
+            return float(cell.replace(",", ".").replace("\u2212", "-"))
+        if cell.lower() not in MISSING:
+            self.text.setdefault(column, (line, cell))
+        return np.nan
+
+    def _note(self, mark: str, cells: Iterator[Cell]) -> None:
+        for line, cell in cells:
+            if mark in cell and is_number(cell):
+                self._first.setdefault(mark, (line, cell))
+                if not _GROUPED.fullmatch(cell):
+                    self._decimal.add(mark)
+                    return

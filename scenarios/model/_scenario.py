@@ -1,0 +1,94 @@
+"""A scenario whose inputs follow a `KnownModel`, and whose margin calls the real model."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from harness import Scenario
+from harness.models.failure import Failure
+from harness.models.known import KnownModel
+from harness.models.loaded import Predict
+
+COMPONENT = "component"
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Margins, (n,), of physical values, (n, inputs). A further column, a mixture's component, is ignored."""
+
+    predict: Predict
+    failure: Failure
+    inputs: int
+    box: tuple[np.ndarray, np.ndarray] | None
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        values = np.asarray(values, dtype=float)[:, : self.inputs]
+        if len(values) == 0:
+            return np.empty(0)
+        margins = self.failure.margins(self.predict(values))
+        if self.box is None:
+            return margins
+        beyond = np.maximum(self.box[0] - values, values - self.box[1]).max(axis=1)
+        return np.where(beyond > 0, np.maximum(np.nan_to_num(margins, posinf=0), beyond), margins)
+
+
+class Marginals(Mapping[str, Any]):
+    """Each input's own distribution, made when asked for: SciPy takes seconds to make thousands."""
+
+    def __init__(self, known: KnownModel) -> None:
+        self._components = known.components
+        self._deviations = [component.deviations() for component in known.components]
+        names = [f"x{index}" for index in range(known.scores.inputs)] + [COMPONENT] * (len(known.components) > 1)
+        self._columns = {name: column for column, name in enumerate(names)}
+        self._made: dict[str, Any] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._made:
+            self._made[name] = self._distribution(name)
+        return self._made[name]
+
+    def _distribution(self, name: str) -> Any:
+        column, shares = self._columns[name], [component.share for component in self._components]
+        if name == COMPONENT:
+            return stats.rv_discrete(values=(range(len(shares)), shares))
+        pairs = zip(self._components, self._deviations, strict=True)
+        moments = [(component.mean[column], deviations[column]) for component, deviations in pairs]
+        if len(moments) == 1:
+            return stats.norm(*moments[0])
+        return stats.Mixture([stats.Normal(mu=mean, sigma=sigma) for mean, sigma in moments], weights=shares)
+
+
+class ModelScenario(Scenario):
+    """`model` maps standard coordinates to physical values, as a copula of the marginals cannot for a mixture."""
+
+    model: KnownModel
+
+    @classmethod
+    def of(cls, known: KnownModel, margin: Margin) -> "ModelScenario":
+        return cls("model", Marginals(known), margin, model=known)
+
+    def __post_init__(self) -> None:
+        # The base class studies each distribution's tails. All are normal here, so one stands in for them.
+        inputs = self.inputs
+        object.__setattr__(self, "inputs", dict.fromkeys(inputs, stats.norm()))
+        super().__post_init__()
+        object.__setattr__(self, "inputs", inputs)
+
+    @property
+    def independent(self) -> bool:
+        return len(self.model.components) == 1 and self.model.components[0].factor.ndim == 1
+
+    def to_physical(self, points: np.ndarray) -> np.ndarray:
+        return self.model.to_physical(points)
