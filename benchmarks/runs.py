@@ -25,7 +25,7 @@ def parser(description: str | None, problems: Sequence[str], seeds: int) -> argp
     arguments.add_argument("--first-seed", type=int, default=0)
     arguments.add_argument("--budget", type=int, default=10_000)
     arguments.add_argument("--sampler", default="boundary")
-    arguments.add_argument("--solver", default="scip")
+    arguments.add_argument("--solver", default="native")
     arguments.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at a time")
     return arguments
 

@@ -4,7 +4,7 @@ defaults:
   - scenario: idm
   - estimator: deep_prae
   - sampler: boundary
-  - solver: scip
+  - solver: native
   - executor: null
   - _self_
   - experiment: null

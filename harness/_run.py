@@ -34,7 +34,7 @@ def run(
     *,
     estimator: Named = "deep_prae",
     sampler: Named = "boundary",
-    solver: Named = "scip",
+    solver: Named = "native",
     budget: int = Settings.budget,
     seed: int = Settings.seed,
     confidence: float = Settings.confidence,

@@ -5,11 +5,12 @@ import harness
 from harness._evaluator import Evaluator
 from harness.plugins.executors.serial import Serial
 from harness.plugins.solvers.gurobi import Gurobi
+from harness.plugins.solvers.native import Native
 from harness.plugins.solvers.scip import Scip
 
 Q = stats.norm.sf
 SAMPLERS = ["boundary", "cross_entropy", "splitting", "uniform"]
-SOLVERS = [Scip, Gurobi]
+SOLVERS = [Native, Scip, Gurobi]
 
 
 def normal_scenario(margin, dimension=2, signs=None, **declared):

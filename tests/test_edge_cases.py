@@ -15,7 +15,7 @@ from harness._registry import Registry
 
 from .helpers import Counted, Q, assert_close, normal_scenario
 
-ALL = list(Registry().factories["estimator"])
+ALL = [name for name in Registry().factories["estimator"] if name != "white_box"]  # its rows are in test_white_box.py
 ESTIMATING = ["deep_prae", "deep_prae_mod", "naive_mc", "cross_entropy", "splitting", "uniform_is", "tilted"]
 UNDECLARED = [name for name in ESTIMATING if name != "tilted"]
 BOUNDING = [name for name in ALL if name not in ESTIMATING]

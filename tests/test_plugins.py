@@ -100,6 +100,7 @@ def imports(folder):
 
 def test_imports_point_one_way():
     mathematics = ("harness.statistics", "harness.geometry", "harness.learning")
+    mathematics += ("harness.models", "harness.search", "harness.tables")
     assert not [each for each in imports("harness") if each[1].startswith(("harness.plugins", "harness.scenarios"))]
     for folder in ("plugins", "scenarios"):
         assert not [each for each in imports(folder) if each[1].startswith("harness._")]

@@ -5,15 +5,20 @@ import pytest
 
 import harness
 from harness.geometry.calibration import least_outside_hull
-from harness.geometry.dominating import CUT_DEPTH, dominating_points
 from harness.hookspecs import Program
 from harness.learning.network import Network
+from harness.models.graph import ReluGraph
+from harness.plugins.estimators._learned_set import CUT_DEPTH, LearnedSet
 from harness.plugins.solvers.gurobi import Gurobi
 
 from .helpers import SOLVERS
 
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
 GRID = np.stack(np.meshgrid(*[np.linspace(-5, 5, 501)] * 2), axis=-1).reshape(-1, 2)
+
+
+def dominating_points(layers, threshold, solver, most_points):
+    return LearnedSet(Network(layers), threshold).dominating_points(solver, most_points)
 
 
 def one_layer(weights, biases, heights):
@@ -43,7 +48,7 @@ def test_calibration_matches_a_grid_search(solver, seed):
     network, hull = Network.random([2, 6, 4, 1], rng), rng.uniform(-2, 6, (12, 2)) * [[1, 0.7]]
     outside = ~(GRID[:, None] < hull).all(axis=2).any(axis=1)
     least = network(GRID[outside]).min()
-    solution = least_outside_hull(network.layers, hull, 5.0, solver())
+    solution = least_outside_hull(ReluGraph.dense(network.layers), hull, 5.0, solver())
     assert solution.status == "optimal"
     assert least - 0.03 <= solution.bound <= least + 1e-6
 
@@ -87,4 +92,4 @@ def test_gurobis_size_limit_is_named():
     try:
         assert Gurobi().solve(program).bound == pytest.approx(300)  # with a full licence
     except harness.RunError as error:
-        assert "solver=scip" in str(error)
+        assert "solver=native" in str(error)

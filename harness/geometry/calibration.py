@@ -4,20 +4,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from .encoding import Layers, add_network
+from ..models.graph import ReluGraph
+from .encoding import add_network
 from .program import Program, Solution, Solver
 
+MAX_NODES = 2000  # the bound at this point is valid, and more nodes seldom raise it much
 
-def least_outside_hull(layers: Layers, hull: np.ndarray, half_width: float, solver: Solver) -> Solution:
+
+def least_outside_hull(graph: ReluGraph, hull: np.ndarray, half_width: float, solver: Solver) -> Solution:
     """Minimise the output over the cube of `half_width`, less the interior of the hull of `hull`, (m, d).
 
     The paper bisects on the threshold with a program for each trial; this solves for it directly. A point
     is outside when it reaches each hull point in some coordinate. Each coordinate's levels get one chain
     of binaries, which needs no big-M.
     """
-    program = Program()
+    program = Program(max_nodes=MAX_NODES)
     x = [program.variable(-half_width, half_width) for _ in range(hull.shape[1])]
-    program.linear = {add_network(program, layers, x): 1.0}
+    program.linear = dict(add_network(program, graph, x, lambda slopes: half_width * np.abs(slopes).sum(axis=1)))
     hull = hull[(hull > -half_width).all(axis=1)]  # the others cover none of the cube
     escapes: list[dict[int, float]] = [{} for _ in hull]
     for variable, column in zip(x, hull.T, strict=True):

@@ -11,7 +11,9 @@ import numpy as np
 class Program:
     """Minimise the sum of `linear[i] * x[i]` plus the sum of `x[i]**2` over `squared`.
 
-    Each row is (coefficients by variable, least value, greatest value). Every variable is bounded.
+    Each row is (coefficients by variable, least value, greatest value). Every variable is bounded. A solver may
+    treat objectives above `cutoff` as infeasible, and should stop at `time_limit` seconds. `max_nodes` is the effort
+    that the caller suggests.
     """
 
     lower: list[float] = field(default_factory=list)
@@ -20,6 +22,9 @@ class Program:
     rows: list[tuple[dict[int, float], float, float]] = field(default_factory=list)
     linear: dict[int, float] = field(default_factory=dict)
     squared: list[int] = field(default_factory=list)
+    cutoff: float = math.inf
+    time_limit: float = math.inf
+    max_nodes: int | None = None
 
     def variable(self, lower: float = 0.0, upper: float = 1.0, *, binary: bool = False) -> int:
         """Add a variable and return its index."""

@@ -15,6 +15,7 @@ from .naive_mc import NaiveMonteCarlo
 from .splitting import Splitting
 from .tilted import Tilted
 from .uniform_is import UniformImportanceSampling
+from .white_box import WhiteBox
 
 
 @hookimpl
@@ -33,4 +34,5 @@ def harness_estimators() -> dict[str, Callable[..., Estimator]]:
         "tilted": Tilted,
         "monotone_band": MonotoneBand,
         "convex_bound": ConvexBound,
+        "white_box": WhiteBox,
     }

@@ -13,7 +13,7 @@ CANDIDATES_PER_PROBE = 40
 MOST_VALUES = 4_000_000  # numbers in one array of candidates
 NEAR_BOUNDARY = 0.25  # the share of the samples that probes start from
 LONGEST_PUSH = 6.0  # deviations
-MOST_COUNTED = 2000  # failures whose comparable pairs are counted; all are checked
+MOST_COUNTED = 2000  # samples whose comparable pairs are counted; all are checked
 
 
 def declared(scenario: Scenario) -> list[str]:
@@ -23,9 +23,10 @@ def declared(scenario: Scenario) -> list[str]:
 def probe(
     run: Run, samples: Samples, model: Model, names: list[str], share: float = AUDIT_SHARE
 ) -> tuple[Samples, dict[str, Assumption]]:
-    """Spend `share` of the budget on the named declarations. Returns all samples so far, and the verdicts.
+    """Spend `share` of the budget on the named declarations. Returns all samples so far, and a verdict on `convex`.
 
-    Half the probes are those that `model` thinks likeliest to refute, and half owe nothing to it.
+    Half the probes are those that `model` thinks likeliest to refute, and half owe nothing to it. The verdict on
+    `monotone` is for `check_monotone`, which needs no more than the samples.
     """
     run.evaluator.announce("testing the declarations")
     calls = int(share * run.evaluator.budget) // len(names)
@@ -35,7 +36,7 @@ def probe(
         samples += probes
     if "monotone" in names and run.scenario.independent:
         samples += _probe_monotone(run, samples, model, calls)
-    return samples, check_monotone(run.scenario, samples) | verdicts
+    return samples, verdicts
 
 
 def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption]:

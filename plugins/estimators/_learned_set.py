@@ -18,6 +18,9 @@ from harness.geometry.hull import best_coverers, extreme_points, inside
 from harness.hookspecs import Samples, Solver
 from harness.learning.classifier import Classifier, separate
 from harness.learning.network import Network
+from harness.models.graph import ReluGraph
+from harness.search.dominating import DominatingPoints, Plan, dominating_points
+from harness.search.regions import standard_region
 from harness.statistics.mixture import Shifts, squared_norms
 
 HULL_VALUES = 800  # points times inputs in the calibration, which has a binary variable for each
@@ -28,6 +31,12 @@ DRAWS = 3000
 NEGLECTED = 1e-3  # the probability outside the region that is learned, relative to that of the set
 THRESHOLD_TOLERANCE = 1e-4  # given away for the solver's rounding; the network's slope is at most 1
 HELD_OUT = 0.2
+CUT_DEPTH = 0.05  # deviations; deep enough to spare near-duplicates of a point
+SEARCH_NODES = 2000  # for each point
+# The search may stop where the probability left beyond it is this many times that of the first half-space,
+# because Stage 2 samples that shell too.
+SHELL_RATIO = 100.0
+FARTHEST = 40.0  # deviations; the normal tail has underflowed by here
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,18 @@ class LearnedSet:
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         return (self.network(points)[:, 0] >= self.threshold) & (np.abs(points).max(axis=1) <= self.half_width)
+
+    def dominating_points(self, solver: Solver, most_points: int) -> DominatingPoints:
+        """Those of the set without its cube (Deep-PrAE, Algorithm 1, Stage 2)."""
+        region = standard_region(ReluGraph.dense(self.network.layers).combined(np.eye(1), -np.array([self.threshold])))
+
+        def radius(distances: list[float]) -> float:
+            if not distances:
+                return FARTHEST
+            shell_mass = min(max(SHELL_RATIO * ndtr(-distances[0]), 1e-300), 0.5)
+            return min(FARTHEST, max(math.sqrt(chdtri(region.basis.shape[1], shell_mass)), distances[0] + 1))
+
+        return dominating_points(region, solver, Plan(most_points, CUT_DEPTH, radius, max_nodes=SEARCH_NODES))
 
     def mass_outside_cube(self) -> float:
         """An upper bound, by the union of the two tails of each coordinate."""
@@ -80,7 +101,7 @@ def calibrate_exactly(
         separate(model, corners[np.union1d(hardest[: MOST_CORNERS // 2], missed)], draws, log_weights, outer)
 
     network = model.export()
-    solution = least_outside_hull(network.layers, hull, half_width, solver)
+    solution = least_outside_hull(ReluGraph.dense(network.layers), hull, half_width, solver)
     # The network is monotone, so its least value at a corner of the cover is a second proven bound.
     proven = max(solution.bound, float(network(corners).min()))
     above_all = float(network(np.full((1, dimension), half_width))[0, 0]) + 1  # if the hull fills the cube

@@ -8,7 +8,7 @@ from harness import ConfigError, RunError, Scenario
 from harness.hookspecs import Assumption, Run, Samples
 from harness.learning.surrogate import Surrogate
 
-from ._audit import AUDIT_SHARE, probe
+from ._audit import AUDIT_SHARE, check_monotone, probe
 
 LEAST_BUDGET = 1000  # with less, Stage 1 cannot both find and trace a boundary
 TRAINING_STEPS = 500
@@ -37,12 +37,26 @@ def trained_on(samples: Samples, rng: np.random.Generator) -> Surrogate:
     return surrogate
 
 
+def explore_and_probe(run: Run, calls: int) -> Samples:
+    """Spend `calls` on Stage 1 and on probing the monotone declaration, which the caller then checks."""
+    return _explored_and_probed(run, calls)[0]
+
+
 def explore_and_audit(run: Run, calls: int) -> tuple[Samples, Surrogate, dict[str, Assumption]]:
-    """Spend `calls` on Stage 1 and on probing the monotone declaration."""
+    """The same, with the surrogate that chose the probes, and the verdict so far."""
+    samples, surrogate = _explored_and_probed(run, calls)
+    return samples, surrogate, check_monotone(run.scenario, samples)
+
+
+def _explored_and_probed(run: Run, calls: int) -> tuple[Samples, Surrogate]:
     samples = explore(run, calls - int(AUDIT_SHARE * run.evaluator.budget))
     surrogate = trained_on(samples, run.rng)
-    samples, assumptions = probe(run, samples, surrogate.classifier, ["monotone"])
-    return samples, surrogate, assumptions
+    return probe(run, samples, surrogate.classifier, ["monotone"])[0], surrogate
+
+
+def has_boundary(samples: Samples) -> bool:
+    """Whether some points failed and some did not, so that there is something to learn."""
+    return bool(samples.failed.any() and not samples.failed.all())
 
 
 def directions(scenario: Scenario) -> np.ndarray | None:

@@ -11,8 +11,6 @@ from harness.statistics.means import Mean, betting_lower
 from harness.statistics.mixture import Proposal
 from harness.statistics.weights import effective_size
 
-from .naive_mc import Count
-
 BATCH_VALUES = 1_000_000
 PROGRESS_STEPS = 10
 COMMON = 0.5  # when this share of naive draws fails, weights can only add noise
@@ -80,8 +78,6 @@ def from_terms(terms: np.ndarray, confidence: float, failed_earlier: bool = Fals
         reason = "no draw with any weight failed, though failures were seen before. Raise the budget."
         return not_converged(Findings(), reason) if failed_earlier else Findings(status="no_failure_found")
     mean, alpha = Mean.of(terms), 1 - confidence
-    if np.allclose(terms[terms > 0], 1, rtol=0, atol=1e-6):  # the proposal was the input distribution
-        return Count(int(np.count_nonzero(terms)), len(terms)).findings(confidence, alpha)
     estimate = Estimate(min(mean.value, 1.0), mean.error, mean.normal_interval(alpha))
     lower = Bound(min(betting_lower(terms, alpha), 1.0), "certified", (), "importance_sampling")
     return judged(Findings(estimate=estimate, lower=lower), terms)

@@ -12,7 +12,7 @@ from harness.statistics.means import betting_lower
 
 from ._audit import check_monotone, declared, probe
 from ._screening import Round
-from ._stages import LEAST_BUDGET, correlation_warnings, directions, explore, refuted, trained_on
+from ._stages import LEAST_BUDGET, correlation_warnings, directions, explore, has_boundary, refuted, trained_on
 from ._weighted import not_converged
 from .convex_bound import consistent_with, convex_upper
 from .deep_prae_mod import DeepPraeMod, outer_limit, second_stage
@@ -49,13 +49,14 @@ class DeepPrae(DeepPraeMod):
         assumptions: dict[str, Assumption] = {}
         if names := declared(scenario):
             samples, assumptions = probe(run, samples, surrogate.classifier, names)
+            assumptions |= check_monotone(scenario, samples)
 
         # Chosen before any draw that a bound counts, so the choice costs no confidence.
         basis = _basis(scenario, assumptions)
         reserved = int(self.bound_share * evaluator.budget) if basis else 0
         # The better of two bounds needs each at half the risk.
         lower_alpha = alpha / 2 if basis == "monotone" else alpha
-        upper_alpha = alpha / 2 if basis and samples.failed.all() == samples.failed.any() else alpha
+        upper_alpha = alpha / 2 if basis and not has_boundary(samples) else alpha
         findings, rounds, samples = second_stage(
             run, samples, surrogate, evaluator.remaining - reserved, min(lower_alpha, upper_alpha)
         )

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from harness import ConfigError
-from harness.geometry.dominating import CUT_DEPTH, dominating_points
 from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 from harness.statistics.known_set import dominating_mixture, weighted_hits
 from harness.statistics.means import Mean, betting_lower
 
 from ._audit import check_monotone
-from ._stages import LEAST_BUDGET, correlation_warnings, described, directions, explore, explore_and_audit, refuted
+from ._stages import LEAST_BUDGET, correlation_warnings, described, directions, explore, explore_and_probe, refuted
 from ._weighted import weight_quality
 
 if TYPE_CHECKING:
@@ -56,9 +55,7 @@ class _DeepPraeBound:
         naive_calls = int(NAIVE_SHARE * evaluator.budget)
         samples = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
         signs = directions(scenario)
-        samples += (
-            explore(run, evaluator.remaining) if signs is None else explore_and_audit(run, evaluator.remaining)[0]
-        )
+        samples += (explore if signs is None else explore_and_probe)(run, evaluator.remaining)
         assumptions = check_monotone(scenario, samples)
         if refuted(assumptions, "monotone"):
             signs = None
@@ -91,9 +88,9 @@ class _DeepPraeBound:
     def _bound(self, run: Run, learned: "LearnedSet", signs: np.ndarray | None) -> Findings:
         """Stage 2, which calls no simulator. With `signs`, the set is in oriented coordinates and proven."""
         run.evaluator.announce("Stage 2: searching for dominating points")
-        search = dominating_points(learned.network.layers, learned.threshold, run.solver, self.max_points)
+        search = learned.dominating_points(run.solver, self.max_points)
         run.evaluator.announce("Stage 2: importance sampling on the learned set")
-        proposal, largest = dominating_mixture(search.points, CUT_DEPTH, search.basis, search.reach)
+        proposal, largest = dominating_mixture(search.points, search.cut_depth, search.basis, search.reach)
         terms = weighted_hits(learned.holds, proposal, run.scenario.dimension, self.draws, run.rng)
         mass, alpha = Mean.of(terms), 1 - run.confidence
         if self.outer:
@@ -127,6 +124,7 @@ class _DeepPraeBound:
                 "intervals": mass.intervals(largest, alpha),
                 **weight_quality(terms),
                 "search": {"status": search.status, "proven_distance": search.reach},
+                "search_seconds": search.seconds,
                 "dominating_points": described(run.scenario, search.points * (1 if signs is None else signs)),
             },
             warnings=[warning for warning, holds in warnings.items() if holds],

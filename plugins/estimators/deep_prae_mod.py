@@ -13,7 +13,7 @@ from harness.learning.surrogate import Surrogate
 
 from ._audit import check_monotone
 from ._screening import ROUND_WEIGHTS, Round, screened_rounds
-from ._stages import LEAST_BUDGET, described, explore, trained_on
+from ._stages import LEAST_BUDGET, described, explore, has_boundary, trained_on
 from ._weighted import judged, not_converged
 from .naive_mc import Count
 
@@ -45,7 +45,7 @@ def second_stage(
     run: Run, samples: Samples, surrogate: Surrogate, calls: int, alpha: float
 ) -> tuple[Findings, list[Round], Samples]:
     """The estimate, its rounds and all samples so far. `alpha` is for any bound that comes with it."""
-    if samples.failed.all() == samples.failed.any():  # no boundary to learn, so naive draws are the best left
+    if not has_boundary(samples):  # naive draws are the best left
         run.evaluator.announce("drawing from the input distribution")
         naive = run.evaluator.evaluate(run.rng.standard_normal((calls, run.scenario.dimension)))
         findings = Count(int(naive.failed.sum()), calls).findings(run.confidence, alpha)

@@ -14,6 +14,7 @@ from harness.statistics.weights import hedged_shares
 from .._widening import widen
 from ._audit import AUDIT_SHARE, shown
 from ._weighted import from_terms, not_converged, simulated_terms
+from .naive_mc import Count
 
 LEAST_BUDGET = 300
 AUDITED_BUDGET = 100_000  # past this, more probes would only take memory
@@ -38,9 +39,11 @@ class Tilted:
         check = _SumCheck(run.scenario)
         check.observe(widen(run.evaluator, int(AUDIT_SHARE * min(run.evaluator.budget, AUDITED_BUDGET)), run.rng))
         terms = simulated_terms(run.evaluator, Mixture(used, shares), run.rng, check.observe)
-        findings = replace(
-            from_terms(terms, run.confidence, check.saw_failure), assumptions={"sum_of_terms": check.assumption}
-        )
+        if any(tilt.theta for tilt in used):
+            findings = from_terms(terms, run.confidence, check.saw_failure)
+        else:  # the proposal is the input distribution
+            findings = Count(int(np.count_nonzero(terms)), len(terms)).findings(run.confidence, 1 - run.confidence)
+        findings = replace(findings, assumptions={"sum_of_terms": check.assumption})
         if findings.estimate and check.assumption.verdict == "refuted":
             findings = not_converged(findings, "the tilts aim at the wrong failures. Use estimator=deep_prae.")
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from harness.hookspecs import Solver, hookimpl
 
 from .gurobi import Gurobi
+from .native import Native
 from .scip import Scip
 
 
 @hookimpl
 def harness_solvers() -> dict[str, Callable[..., Solver]]:
-    return {"scip": Scip, "gurobi": Gurobi}
+    return {"native": Native, "scip": Scip, "gurobi": Gurobi}

@@ -18,7 +18,7 @@ class Gurobi(Limits):
     def __post_init__(self) -> None:
         super().__post_init__()
         if importlib.util.find_spec("gurobipy") is None:
-            raise ConfigError("solver=gurobi needs the gurobipy package. Install it, or use solver=scip.")
+            raise ConfigError("solver=gurobi needs the gurobipy package. Install it, or use solver=native.")
 
     def solve(self, program: Program) -> Solution:
         import gurobipy
@@ -31,19 +31,19 @@ class Gurobi(Limits):
                 raise RunError(
                     f"A model of {len(program.lower):,} variables and {len(program.rows):,} rows is too large "
                     "for Gurobi's free licence (2,000 of each, or 200 variables if quadratic). "
-                    "Use solver=scip, or a full licence."
+                    "Use solver=native, or a full licence."
                 ) from error
-            raise RunError(f"Gurobi failed: {error}. Check its licence, or use solver=scip.") from error
+            raise RunError(f"Gurobi failed: {error}. Check its licence, or use solver=native.") from error
 
     def _solve(self, model: Any, program: Program) -> Solution:
         from gurobipy import GRB, LinExpr, quicksum
 
-        model.Params.Threads = 1
-        model.Params.NodeLimit = self.max_nodes
+        model.Params.Threads = self.threads
+        model.Params.NodeLimit = self.nodes_for(program) or math.inf
         model.Params.MIPGap = 0
         model.Params.IntFeasTol = 1e-7
-        if self.time_limit is not None:
-            model.Params.TimeLimit = self.time_limit
+        model.Params.TimeLimit = self.seconds_for(program)
+        model.Params.Cutoff = program.cutoff
 
         x = [
             model.addVar(lb=lower, ub=upper, vtype=GRB.BINARY if binary else GRB.CONTINUOUS)
@@ -63,7 +63,7 @@ class Gurobi(Limits):
 
         if model.Status == GRB.INTERRUPTED:  # Gurobi catches Ctrl-C itself
             raise KeyboardInterrupt
-        if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):  # every variable is bounded
+        if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF):  # every variable is bounded
             return Solution("infeasible", math.inf)
         point = np.array(model.getAttr("X", x)) if model.SolCount else None
         if model.Status == GRB.OPTIMAL:

@@ -21,9 +21,8 @@ class Scip(Limits):
         model.setSeparating(SCIP_PARAMSETTING.OFF)
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.setPresolve(SCIP_PARAMSETTING.FAST)
-        model.setParams({"limits/totalnodes": self.max_nodes, "nlp/disable": True})
-        if self.time_limit is not None:
-            model.setParam("limits/time", self.time_limit)
+        model.setParams({"limits/totalnodes": self.nodes_for(program) or -1, "nlp/disable": True})
+        model.setParams({"limits/time": min(self.seconds_for(program), 1e20), "parallel/maxnthreads": self.threads})
 
         x = [
             model.addVar(lb=lower, ub=upper, vtype="B" if binary else "C")
@@ -38,7 +37,12 @@ class Scip(Limits):
             model.addCons(x[index] * x[index] <= square)
             objective += square
         model.setObjective(objective)
-        model.optimize()
+        if program.cutoff < math.inf:
+            model.setObjlimit(program.cutoff)
+        if self.threads == 1:
+            model.optimize()
+        else:
+            model.solveConcurrent()
 
         status = model.getStatus()
         if status == "userinterrupt":  # SCIP catches Ctrl-C itself

@@ -1,0 +1,1 @@
+"""The search for the dominating points of a network or a forest."""

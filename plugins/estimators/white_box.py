@@ -1,0 +1,138 @@
+"""Importance sampling at the dominating points of a known network or forest.
+
+Bai and others, "Rare-event simulation for neural network and random forest predictors", Algorithms 1 to 3, with the
+stopping rule and the intervals of the probabilistic-efficiency paper.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from harness import ConfigError
+from harness.hookspecs import Bound, Findings, Run
+from harness.statistics.means import Mean
+from harness.statistics.mixture import Gaussian
+
+from ._weighted import from_terms, not_converged, simulated_terms
+from .naive_mc import Count
+
+if TYPE_CHECKING:
+    from ._known_model import ComponentSearch
+
+LEAST_BUDGET = 200
+FARTHEST = 37.0  # deviations; the normal tail underflows just beyond
+WORTH_A_WARNING = 0.01  # the probability outside the box
+
+
+@dataclass(frozen=True)
+class WhiteBox:
+    """Options hold for each component of a mixture, but the time limit is shared.
+
+    Args:
+        max_points: The most dominating points to search for.
+        radius: How far to search, in standard deviations.
+        stop_ratio: Stop at a point whose squared distance is over this many times that of the one before.
+        time_limit: Seconds for the search. If it is reached, the result depends on the machine's speed.
+    """
+
+    max_points: int = 50
+    radius: float = 12.0
+    stop_ratio: float | None = 2.0
+    time_limit: float | None = 600.0
+
+    def __post_init__(self) -> None:
+        for name, acceptable, remedy in (
+            ("max_points", 1 <= self.max_points <= 10_000, "1 to 10,000"),
+            ("radius", self.radius > 0, "standard deviations above 0"),
+            ("stop_ratio", self.stop_ratio is None or self.stop_ratio > 1, "a number above 1, or null"),
+            ("time_limit", self.time_limit is None or self.time_limit > 0, "seconds above 0, or null"),
+        ):
+            if not acceptable:
+                raise ConfigError(f"Option estimator.{name} is {getattr(self, name):g}. Give {remedy}.")
+
+    def estimate(self, run: Run) -> Findings:
+        if (model := run.scenario.model) is None:
+            raise ConfigError(
+                f"white_box needs a network or a forest, and {run.scenario.name!r} is a black box. "
+                "Use scenario=model, or estimator=deep_prae."
+            )
+        run.need_budget(LEAST_BUDGET)
+        from harness.search.dominating import Plan
+
+        from ._known_model import CUT_DEPTH, ModelAudit, proposal_at, search_components
+
+        radius = min(self.radius, FARTHEST)
+        plan = Plan(self.max_points, CUT_DEPTH, lambda _: radius, self.stop_ratio, self.time_limit or math.inf)
+        searches = search_components(run, model, plan)
+        common = all(each.found.holds_origin for each in searches)  # then weights could only add noise
+        untilted = Gaussian.round(np.zeros(run.scenario.dimension)), 1.0
+        proposal, largest = untilted if common else proposal_at(model, searches)
+        audit = ModelAudit(run.scenario, model, searches)
+        terms = simulated_terms(run.evaluator, proposal, run.rng, audit.observe)
+
+        alpha, mean = 1 - run.confidence, Mean.of(terms)
+        status = _status(searches)
+        any_point = any(len(each.found.points) for each in searches)
+        if common:
+            findings = Count(int(np.count_nonzero(terms)), len(terms)).findings(run.confidence, alpha)
+        else:
+            findings = from_terms(terms, run.confidence, any(each.confirmed for each in searches))
+            highest = min(mean.value + mean.bernstein_radius(largest, alpha), 1.0)
+            findings = replace(findings, upper=Bound(highest, "certified", ("model",), "white_box"))
+        findings = replace(
+            findings,
+            assumptions={"model": audit.verdict()},
+            diagnostics=findings.diagnostics | _diagnostics(run, searches, radius),
+            warnings=findings.warnings + _warnings(searches, radius, audit.outside_box),
+        )
+        if terms.any():
+            findings.diagnostics["intervals"] = mean.intervals(largest, alpha)
+        if status == "cut_short" and not any_point:
+            reason = (
+                "a time or node limit cut the search short before it found a first point, so nothing is certified. "
+                "Raise estimator.time_limit or the solver's limits."
+            )
+            return not_converged(replace(findings, lower=None, upper=None), reason)
+        return findings
+
+
+def _status(searches: list["ComponentSearch"]) -> str:
+    ends = {each.found.status for each in searches}
+    return next(end for end in ("cut_short", "max_points", "stop_ratio", "complete") if end in ends)
+
+
+def _diagnostics(run: Run, searches: list["ComponentSearch"], radius: float) -> dict[str, Any]:
+    listed = sorted((each for search in searches for each in search.confirmed), key=lambda each: each.distance)
+    status = _status(searches)
+    return {
+        "search": {
+            "status": status,
+            "complete": status == "complete",
+            "radius": radius,
+            "proven_distance": min(each.found.reach for each in searches),
+        },
+        "search_seconds": sum(each.found.seconds for each in searches),
+        "dominating_points": [
+            {"distance": each.distance, "inputs": run.scenario.named(each.point), "margin": each.margin}
+            for each in listed
+        ],
+    }
+
+
+def _warnings(searches: list["ComponentSearch"], radius: float, outside_box: float) -> list[str]:
+    status, found = _status(searches), sum(len(each.found.points) for each in searches)
+    unconfirmed = found - sum(len(each.confirmed) for each in searches)
+    reach = np.floor(100 * min(each.found.reach for each in searches)) / 100
+    warnings = {
+        f"The model has no failure within the searched radius of {radius:g} standard deviations. Raise "
+        "estimator.radius to look further.": status == "complete" and not found,
+        f"A time, node or memory limit cut the search short, so the list is proven only to {reach:g} deviations. The "
+        "bounds allow for that. Raise estimator.time_limit or the solver's limits.": status == "cut_short" and found,
+        f"{unconfirmed} point(s) are not listed, as the real model was not seen to fail there: they are within its "
+        "rounding, or the budget left no call to check them. The sampling still covers them.": unconfirmed,
+        f"An input outside scenario.bounds never counts as a failure, and at least {outside_box:.0%} of inputs lie "
+        "outside. If the real system clips its inputs, put that in the model.": outside_box >= WORTH_A_WARNING,
+    }
+    return [warning for warning, holds in warnings.items() if holds]
