@@ -8,11 +8,14 @@ from collections.abc import Iterable, Iterator
 SPACE = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACE)  # the earlier wins a tie
 MOST_TITLE_ROWS = 20
+MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
-_NUMBER = re.compile(r"[-+\u2212]?((\d+\.?\d*|\d*[.,]\d+)(e[-+\u2212]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
-_QUOTED_OR_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_QUOTED_OR_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_TO_ASCII = str.maketrans("\u2212\uff0d\uff0b\uff0e", "--+.")  # the typeset minus, and full-width signs
 
 
 class TableError(ValueError):
@@ -21,7 +24,11 @@ class TableError(ValueError):
 
 def is_number(cell: str) -> bool:
     """With a decimal point or a decimal comma."""
-    return _NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(cell.translate(_TO_ASCII)) is not None
+
+
+def to_number(cell: str) -> float:
+    return float(cell.translate(_TO_ASCII).replace(",", "."))
 
 
 def encodings(start: bytes) -> list[str]:
@@ -84,7 +91,10 @@ def header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
     start = 0
     for index, (_, cells) in enumerate(sample[:-1][:MOST_TITLE_ROWS]):
         numbers = [is_number(cell) for cell in cells if cell]
-        if all(numbers):
+        full, after_header = len(numbers) == width, start > 0 and sum(map(bool, sample[start - 1][1])) == width > 1
+        if all(numbers) or (any(numbers) and full) or (after_header and len(cells) == width and not full):
+            break
+        if len(cells) == width == 1 and _is_spoilt_number(cells[0], start > 0):
             break
         if not any(numbers) or (start == index and len(cells) != width):
             start = index + 1
@@ -95,6 +105,13 @@ def header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
         return None, start
     header = [header[0].removeprefix("#").strip(), *header[1:]]
     return (header[1:] if sample[start - 1][1][0] == "#" else header), start
+
+
+def _is_spoilt_number(cell: str, follows_text: bool) -> bool:
+    """Tells a bad first value of a lone column from its header, so that it is reported and not dropped."""
+    if cell.lower() in MISSING or _SPREADSHEET_ERROR.fullmatch(cell):
+        return True
+    return follows_text and any(map(is_number, cell.split()))
 
 
 def _filled(cells: list[str]) -> int:

@@ -11,13 +11,12 @@ from typing import TextIO
 import numpy as np
 
 from . import layout
-from .layout import Row, TableError, is_number
+from .layout import MISSING, Row, TableError, is_number, to_number
 
 MAX_BYTES = 1_000_000_000
 SAMPLE_LINES = 200
 SAMPLE_CHARACTERS = 500_000
 CHUNK_CELLS = 200_000
-MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 
 Cell = tuple[int, str]  # the line's number, and the text
 
@@ -180,7 +179,7 @@ class _Numbers:
 
     def _one(self, column: int, line: int, cell: str) -> float:
         if is_number(cell):
-            return float(cell.replace(",", ".").replace("\u2212", "-"))
+            return to_number(cell)
         if cell.lower() not in MISSING:
             self.text.setdefault(column, (line, cell))
         return np.nan

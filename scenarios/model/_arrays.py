@@ -54,7 +54,7 @@ def _from_file(option: str, path: Path, several_columns: bool, gaps: bool) -> np
     except OSError as error:
         raise ConfigError(f"Cannot read {path} for scenario.{option}: {error.strerror}. Check the file.") from error
     values, text = table.values, dict(table.text)
-    if 0 in text and values.shape[1] > 1 and np.isnan(values[:, 0]).all():  # names down the side
+    if 0 in text and min(values.shape) > 1 and np.isnan(values[:, 0]).all():  # names down the side
         values = values[:, 1:]
         del text[0]
     if text:
