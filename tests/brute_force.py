@@ -47,8 +47,12 @@ def forest_pieces(forest, fails, box):
         left = boxes(forest.left[node], low, np.where(on, np.minimum(high, threshold), high))
         return left + boxes(forest.right[node], np.where(on, np.maximum(low, threshold), low), high)
 
-    cells = np.array([(np.max([low for low, _ in each], axis=0), np.min([high for _, high in each], axis=0))
-                      for each in product(*(boxes(root, *box) for root in forest.roots))])
+    cells = np.array(
+        [
+            (np.max([low for low, _ in each], axis=0), np.min([high for _, high in each], axis=0))
+            for each in product(*(boxes(root, *box) for root in forest.roots))
+        ]
+    )
     cells = cells[(cells[:, 0] < cells[:, 1]).all(axis=1)]
     sides = np.vstack([np.eye(forest.inputs), -np.eye(forest.inputs)])
     return [(sides, np.concatenate([low, -high])) for low, high in cells[fails(cells.mean(axis=1))]]
@@ -59,7 +63,9 @@ def dominating_distances(scenario, count, radius, depth=1e-3):
     [noise], size = model.components, model.scores.inputs
     factor = np.diag(noise.factor) if noise.factor.ndim == 1 else noise.factor
     if isinstance(model.scores, Forest):
-        pieces = forest_pieces(model.scores, lambda x: scenario.margin(x) <= 0, model.box or (np.full(size, -99), np.full(size, 99)))
+        pieces = forest_pieces(
+            model.scores, lambda x: scenario.margin(x) <= 0, model.box or (np.full(size, -99), np.full(size, 99))
+        )
     else:
         pieces = list(network_pieces(model.scores))
     if model.box is not None:

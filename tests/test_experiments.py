@@ -1,6 +1,8 @@
 import csv
+import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 
@@ -50,3 +52,35 @@ def test_each_method_of_the_deep_prae_presets_runs(cli, name, methods):
 def test_a_bad_experiment_gets_one_message(cli, arguments, message):
     code, _, errors = cli(*arguments.split())
     assert code == 2 and message in errors
+
+
+def test_partial_lists_agree_with_the_truth(cli):
+    rows = exhibit(cli, "experiment=partial_lists", "experiment.values=[0.2]", "budget=20000")
+    assert [float(row["estimate"]) for row in rows] == pytest.approx([1.157e-6] * 10, rel=0.15)
+
+
+def assert_methods_agree(rows):
+    """At each setting, every estimate is near the first, by their own errors."""
+    first, compared = {}, 0
+    for row in (row for row in rows if row["estimate"]):
+        value, error = float(row["estimate"]), float(row["relative_error"])
+        reference, its_error = first.setdefault((row["panel"], row["option"], row["value"]), (value, error))
+        compared += value != reference
+        assert abs(math.log(value / reference)) < 5 * math.hypot(error, its_error)
+    assert compared
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "toy_predictors experiment.variances=[0.5] experiment.cases.cubic.thresholds=[] "
+        "experiment.cases.two_hills.thresholds=[6]",
+        "network_size experiment.second_layers=[10,20]",
+        "digits experiment.sigmas=[0.3] experiment.points=[1,3] experiment.naive_budget=50000",
+        "magic experiment.data=rows.csv experiment.variances=[0.5] experiment.hidden=[6] experiment.naive_budget=50000",
+    ],
+)
+def test_each_preset_on_predictors_runs_and_its_methods_agree(cli, arguments):
+    x = np.random.default_rng(0).standard_normal((300, 3))
+    Path("rows.csv").write_text("".join(f"{a},{b},{c},{'gh'[int(a + b > 0)]}\n" for a, b, c in x))
+    assert_methods_agree(exhibit(cli, *f"experiment={arguments}".split(), "experiment.steps=200", "budget=20000"))

@@ -21,7 +21,9 @@ each_solver = pytest.mark.parametrize("solver", SOLVERS)
 
 
 def run(scenario, solver="native", budget=5000, **options):
-    return harness.run(scenario, estimator={"name": "white_box", **options}, solver=solver, budget=budget, confidence=0.9999)
+    return harness.run(
+        scenario, estimator={"name": "white_box", **options}, solver=solver, budget=budget, confidence=0.9999
+    )
 
 
 def distances(result):
@@ -163,7 +165,11 @@ def test_a_failing_centre_is_counted_naively():
 
 @pytest.mark.parametrize(
     ("options", "count", "status"),
-    [({"stop_ratio": None, "radius": 20}, 10, "complete"), ({"max_points": 3}, 3, "max_points"), ({"stop_ratio": 1.22}, 6, "stop_ratio")],
+    [
+        ({"stop_ratio": None, "radius": 20}, 10, "complete"),
+        ({"max_points": 3}, 3, "max_points"),
+        ({"stop_ratio": 1.22}, 6, "stop_ratio"),
+    ],
 )
 def test_each_way_to_stop_keeps_the_bounds_valid(options, count, status):
     result = run("random_walk", budget=50_000, **options)
@@ -190,7 +196,9 @@ def test_a_mixture_of_correlated_gaussians():
 
 
 def test_only_failures_inside_the_box_count_and_the_run_says_so():
-    result = run(model(model=by_hand(([[1, 0]], [0])), center=[0, 0], sigma=1, threshold=4, bounds=[[[-9, 0]], [[5, 9]]]))
+    result = run(
+        model(model=by_hand(([[1, 0]], [0])), center=[0, 0], sigma=1, threshold=4, bounds=[[[-9, 0]], [[5, 9]]])
+    )
     assert_right(result, (Q(4) - Q(5)) / 2)
     assert "50% of inputs" in result.warnings[-1]
 
@@ -212,8 +220,27 @@ def test_threads_do_not_change_the_points(solver):
 
 @pytest.mark.parametrize(
     ("scenario", "options", "message"),
-    [("idm", {}, "scenario=model"), ("random_walk", {"stop_ratio": 1}, "stop_ratio"), ("random_walk", {"radius": 0}, "radius")],
+    [
+        ("idm", {}, "scenario=model"),
+        ("random_walk", {"stop_ratio": 1}, "stop_ratio"),
+        ("random_walk", {"radius": 0}, "radius"),
+    ],
 )
 def test_what_cannot_be_searched_is_refused(scenario, options, message):
     with pytest.raises(harness.ConfigError, match=message):
         run(scenario, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wide_network_of_two_inputs_agrees_with_a_fine_grid(seed):
+    """So many units are undecided that the search halves the inputs' ranges."""
+    with torch.random.fork_rng():
+        torch.manual_seed(seed)
+        network = nn.Sequential(nn.Linear(2, 60), nn.ReLU(), nn.Linear(60, 60), nn.ReLU(), nn.Linear(60, 1))
+    scenario = rare(network, 2, seed)
+    result = run(scenario, radius=5, max_points=3, stop_ratio=None)
+    grid = np.stack(np.meshgrid(*[np.linspace(-5, 5, 701)] * 2), axis=-1).reshape(-1, 2)
+    failing = grid[scenario.margin(scenario.to_physical(grid)) <= 0]
+    assert result.diagnostics["search"]["status"] != "cut_short"
+    assert distances(result)[0] == pytest.approx(np.linalg.norm(failing, axis=1).min() - 0.015, abs=0.02)
+    assert result.estimate.value == pytest.approx(stats.norm.pdf(failing).prod(axis=1).sum() / 70**2, rel=0.15)

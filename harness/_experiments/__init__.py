@@ -9,6 +9,7 @@ from .._folder import RunFolder
 from .binomial import binomial_bounds
 from .comparison import comparison
 from .exhibit import Context, Exhibit
+from .predictors import growing_list, network_size, tabular_predictors, toy_predictors
 
 TABLE = "table.csv"
 PLOT = "plot.png"
@@ -16,6 +17,10 @@ PLOT = "plot.png"
 KINDS: dict[str, Callable[..., Callable[[Context], Exhibit]]] = {
     "comparison": comparison,
     "binomial_bounds": binomial_bounds,
+    "toy_predictors": toy_predictors,
+    "network_size": network_size,
+    "tabular_predictors": tabular_predictors,
+    "growing_list": growing_list,
 }
 
 

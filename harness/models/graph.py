@@ -68,6 +68,17 @@ class ReluGraph:
         biases = np.concatenate([self.biases[:units], mixing @ self.biases[units:] + offsets])
         return ReluGraph(weights, biases, self.layer_ends)
 
+    def without_unused_units(self) -> "ReluGraph":
+        """The same function, without the units that no output depends on."""
+        used = np.zeros(self.weights.shape[1], dtype=bool)
+        used[: self.inputs] = used[self.weights[self.units :].nonzero()[1]] = True
+        units = used[self.inputs :]
+        for rows in reversed(self.layers()):
+            used[self.weights[rows][np.flatnonzero(units[rows])].nonzero()[1]] = True
+        kept = np.flatnonzero(np.append(units, np.ones(self.outputs, dtype=bool)))
+        ends = sorted({int(units[:end].sum()) for end in self.layer_ends} - {0})
+        return ReluGraph(self.weights[kept][:, np.flatnonzero(used)], self.biases[kept], tuple(ends))
+
     def _values(self, points: np.ndarray) -> np.ndarray:
         """The inputs and then the units, (inputs + units, n)."""
         values = np.zeros((self.weights.shape[1], len(points)))

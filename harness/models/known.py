@@ -62,7 +62,7 @@ class KnownModel:
         if self.box is None:
             return np.ones(len(values), dtype=bool)
         values = values[:, : self.scores.inputs]
-        return ((values >= self.box[0]) & (values <= self.box[1])).all(axis=1)
+        return np.asarray(((values >= self.box[0]) & (values <= self.box[1])).all(axis=1))
 
     def top_score(self, values: np.ndarray) -> np.ndarray:
         """The highest score at each row of physical `values`, or minus infinity outside the box."""

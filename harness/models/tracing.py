@@ -102,6 +102,17 @@ class Trace:
         kept = np.where(needs_unit, 0, np.maximum(offset, 0))
         return Tensor(self, matrix + self._picking(rows, first, len(offset)), kept.reshape(tensor.shape))
 
+    def before_relu(self, tensor: Tensor) -> Tensor | None:
+        """What `tensor` is the ReLU of, if each element is one unit of the last layer."""
+        if not self._layers:
+            return None
+        (matrix, offset), picked = self._layers[-1], tensor.matrix.copy()
+        picked.eliminate_zeros()
+        rows = picked.indices - (self._inputs + self._units - len(offset))
+        if tensor.offset.any() or (np.diff(picked.indptr) != 1).any() or (picked.data != 1).any() or (rows < 0).any():
+            return None
+        return Tensor(self, matrix, offset).taken(rows.reshape(tensor.shape))
+
     def graph(self, outputs: Tensor) -> ReluGraph:
         count = outputs.size // self._batch
         if count == 0 or outputs.size % self._batch:
@@ -111,7 +122,7 @@ class Trace:
         weights = sparse.vstack(matrices, format="csr")[:, : self._inputs + self._units]
         weights.sort_indices()
         ends = np.cumsum([len(each) for each in biases[:-1]], dtype=int)
-        return ReluGraph(weights, np.concatenate(biases), tuple(ends.tolist()))
+        return ReluGraph(weights, np.concatenate(biases), tuple(ends.tolist())).without_unused_units()
 
     def is_input(self, tensor: Tensor) -> bool:
         """Whether `tensor` is the input, at most reshaped."""

@@ -89,7 +89,11 @@ def max_pool(tensor: Tensor, cells: np.ndarray) -> Tensor:
     if (inside < 0).any():
         raise ModelError("A pooling window holds only padding. Use less padding.")
     # Padding never wins, so a real cell of the same window stands in for it.
-    return largest(tensor.taken(_in_each_plane(tensor, np.where(cells < 0, inside, cells))))
+    windows = _in_each_plane(tensor, np.where(cells < 0, inside, cells))
+    # A ReLU gives the same after the pooling as before it, with fewer units and much tighter bounds.
+    if (earlier := tensor.trace.before_relu(tensor)) is not None:
+        return tensor.trace.relu(largest(earlier.taken(windows)))
+    return largest(tensor.taken(windows))
 
 
 def adaptive_cells(space: Sequence[int], counts: Sequence[int]) -> np.ndarray:

@@ -117,7 +117,8 @@ class BranchAndBound:
 
     def _next_batch(self) -> Batch:
         """The halves of the nearest nodes. One whose point was cut off goes in whole, to be bounded again."""
-        most, targets, rows = max(min(MOST_SPLITS, BATCH_VALUES // self._width), 2), [], []
+        most, targets = max(min(MOST_SPLITS, BATCH_VALUES // self._width), 2), []
+        rows: list[np.ndarray] = []
         while self._open and len(rows) < 2 * most and not self._is_point(node := self._open[0][2]):
             heapq.heappop(self._open)
             halves = [node.numbers] if node.split == FAILS else [node.numbers, node.numbers.copy()]

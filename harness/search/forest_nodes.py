@@ -198,7 +198,14 @@ def _scan(
 
 @inlined
 def _rule_out(
-    trees: Trees, target: int, spare: float, low: np.ndarray, high: np.ndarray, distance: float, radius: float, work: Work
+    trees: Trees,
+    target: int,
+    spare: float,
+    low: np.ndarray,
+    high: np.ndarray,
+    distance: float,
+    radius: float,
+    work: Work,
 ) -> bool:
     """Shrink the box to each tree's leaves that are within `spare` of its best. True if it shrank."""
     shrank = False

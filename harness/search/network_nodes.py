@@ -4,6 +4,8 @@ Substituting lines for the ReLUs, from the output back to the inputs, turns a co
 half-space (Zhang and others, "Efficient neural network robustness certification with general activation
 functions"). The nearest point of those half-spaces proves a distance, and leaves only a cap of the ball. Over that
 cap the units' ranges shrink, which tightens the lines, and so on in turn.
+
+With few inputs a node also has a range for each of them. Halving one of those decides many units at once.
 """
 
 import math
@@ -22,6 +24,8 @@ WORTH_A_ROUND = 0.9  # tighten again when the cap's squared width has shrunk to 
 MOST_HALF_SPACES = 5000  # in one round
 # A unit's blame for missing a wall or an earlier split counts this much. At full weight trees were 4 times larger.
 SIDE_BLAME = 0.01
+MOST_BOXED = 12  # inputs
+NARROWEST = 1e-3  # deviations; where many units change at one point, no halving decides them
 
 
 class Network(NamedTuple):
@@ -54,11 +58,12 @@ class NetworkNodes:
             before[layer] = layer.start
         before[units + walls.outputs :] = units
         self._network = Network(Runs.of(rows), biases, before, units, units + walls.outputs)
-        self.ranges = np.full(units, -np.inf), np.full(units, np.inf)
+        quantities = units + (self.dimension if self.dimension <= MOST_BOXED else 0)
+        self.ranges = np.full(quantities, -np.inf), np.full(quantities, np.inf)
 
     def bound(self, batch: Batch, cuts: Cuts, radius: float) -> None:
         units, width = self._network.units, self.dimension + self._network.units
-        work = Work(*map(np.zeros, (width, units, width, self.dimension, units)))
+        work = Work(np.zeros(width), np.zeros(units), np.zeros(width), np.zeros(self.dimension), np.zeros(units))
         _bound_all(self._network, batch, cuts, radius, Projection.empty(self.dimension), work)
 
 
@@ -78,7 +83,23 @@ def _bound_all(network: Network, batch: Batch, cuts: Cuts, radius: float, state:
             distance = proven_cap(state, nearest)
             if outcome < 0 or radius**2 - distance**2 > WORTH_A_ROUND * width:
                 break
-        batch.distance[node], batch.split[node], batch.at[node] = distance, outcome, 0.0
+        if outcome >= 0:
+            outcome = _or_widest_input(network, outcome, low, high)
+        batch.distance[node], batch.split[node] = distance, outcome
+        batch.at[node] = (low[outcome] + high[outcome]) / 2 if outcome >= network.units else 0.0
+
+
+@inlined
+def _or_widest_input(network: Network, chosen: int, low: np.ndarray, high: np.ndarray) -> int:
+    """Halving inputs measured faster while the undecided units outnumber the square of the inputs."""
+    undecided, widest = 0, NARROWEST
+    for unit in range(network.units):
+        undecided += low[unit] < 0 < high[unit]
+    if undecided > (len(low) - network.units) ** 2:
+        for side in range(network.units, len(low)):
+            if high[side] - low[side] > widest:
+                chosen, widest = side, high[side] - low[side]
+    return chosen
 
 
 @compiled
@@ -92,7 +113,13 @@ def tighten(
     slope: np.ndarray,
 ) -> bool:
     """Shrink the range of each undecided unit to what the cap allows. False if one is left empty."""
-    size = len(nearest)
+    size, boxed = len(nearest), len(low) - network.units
+    for index in range(boxed):
+        side, along = network.units + index, nearest[index] / distance if distance > 0 else 0.0
+        high[side] = min(high[side], greatest_on_cap(along, 1.0, distance, radius) + SLACK)
+        low[side] = max(low[side], -greatest_on_cap(-along, 1.0, distance, radius) - SLACK)
+        if low[side] > high[side]:
+            return False
     for unit in range(network.units):
         for sign in (1.0, -1.0):
             if not low[unit] < 0 < high[unit]:
@@ -115,6 +142,10 @@ def tighten(
                 constant += weight * network.biases[earlier]
             along = dot(slope, nearest, size) / distance if distance > 0 else 0.0
             most = constant + greatest_on_cap(along, math.sqrt(dot(slope, slope, size)), distance, radius)
+            if boxed:
+                for index in range(boxed):
+                    constant += slope[index] * (high if slope[index] > 0 else low)[network.units + index]
+                most = min(most, constant)
             if sign > 0:
                 high[unit] = min(high[unit], most)
             else:
@@ -141,7 +172,9 @@ def _project(
     for _ in range(MOST_HALF_SPACES):
         if dot(state.point, state.point, size) >= radius**2 and proven_cap(state, nearest) >= radius:
             return EMPTY
-        added = require_cuts(state, cuts.normals, cuts.offsets, radius)
+        added = _require_box(state, low, high, network.units, radius, work.normal)
+        if added == 0:
+            added = require_cuts(state, cuts.normals, cuts.offsets, radius)
         if added < 0:
             return EMPTY
         if added:
@@ -177,6 +210,21 @@ def _project(
         if work.blame[unit] > most:
             chosen, most = unit, work.blame[unit]
     return chosen
+
+
+@inlined
+def _require_box(
+    state: Projection, low: np.ndarray, high: np.ndarray, first: int, radius: float, normal: np.ndarray
+) -> int:
+    """As `require_cuts`, for the ranges of the inputs, which start at `first`."""
+    for index in range(len(low) - first):
+        below = state.point[index] < low[first + index] - SLACK
+        if below or state.point[index] > high[first + index] + SLACK:
+            for each in range(len(normal)):
+                normal[each] = 0.0
+            normal[index] = 1.0 if below else -1.0
+            return 1 if require(state, normal, low[first + index] if below else -high[first + index], radius) else -1
+    return 0
 
 
 @inlined

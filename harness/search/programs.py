@@ -22,7 +22,9 @@ def add_network_region(program: Program, y: list[int], region: NetworkRegion, ta
         program.constrain(_terms(region.walls.weights, wall, y), least=-offset)
 
 
-def add_forest_region(program: Program, y: list[int], region: ForestRegion, target: int, radius: float) -> dict[int, int]:
+def add_forest_region(
+    program: Program, y: list[int], region: ForestRegion, target: int, radius: float
+) -> dict[int, int]:
     """The same for a forest. Returns a variable for each leaf within reach, which is 1 if the point reaches it.
 
     Each feature's thresholds get one chain of binaries, shared by the trees, which needs no big-M.
@@ -33,7 +35,8 @@ def add_forest_region(program: Program, y: list[int], region: ForestRegion, targ
     leaves: dict[int, int] = {}
     sides: dict[tuple[int, bool], list[int]] = defaultdict(list)  # the leaves beneath each side of each split
     for root in forest.roots:
-        first, stack = len(leaves), [(root, low, high, [])]
+        first = len(leaves)
+        stack: list[tuple[int, np.ndarray, np.ndarray, list[tuple[int, bool]]]] = [(root, low, high, [])]
         while stack:
             node, least, most, path = stack.pop()
             if (least >= most).any() or (independent and np.linalg.norm(np.clip(0, least, most)) > radius):

@@ -20,10 +20,10 @@ MOST_ACTIVE = 256
 
 
 class Projection(NamedTuple):
-    """`point` is the sum of `multipliers` times the first `count[0]` `normals`, which equal `triangle`' `axes`."""
+    """`point` is the sum of `multipliers` times the first `active[0]` `normals`, which equal `triangle`' `axes`."""
 
     point: np.ndarray
-    count: np.ndarray
+    active: np.ndarray
     normals: np.ndarray
     offsets: np.ndarray
     multipliers: np.ndarray
@@ -36,8 +36,8 @@ class Projection(NamedTuple):
     @classmethod
     def empty(cls, dimension: int) -> "Projection":
         most = min(dimension, MOST_ACTIVE) + 1
-        shapes = [(most, dimension), most, most, (most, dimension), (most, most), dimension, most, most]
-        return cls(np.zeros(dimension), np.zeros(1, dtype=np.int64), *map(np.zeros, shapes))
+        shapes = [(most, dimension), (most,), (most,), (most, dimension), (most, most), (dimension,), (most,), (most,)]
+        return cls(np.zeros(dimension), np.zeros(1, dtype=np.int64), *[np.zeros(shape) for shape in shapes])
 
 
 @inlined
@@ -61,7 +61,7 @@ def restart(state: Projection, nearest: np.ndarray) -> None:
     """Start from the one half-space whose nearest point is `nearest`."""
     size = len(state.point)
     distance = math.sqrt(dot(nearest, nearest, size))
-    state.count[0] = distance > 0
+    state.active[0] = distance > 0
     for index in range(size):
         state.point[index] = nearest[index]
         state.normals[0, index] = state.axes[0, index] = nearest[index] / distance if distance > 0 else 0.0
@@ -75,7 +75,7 @@ def proven_cap(state: Projection, nearest: np.ndarray) -> float:
     size, offset = len(state.point), 0.0
     for index in range(size):
         nearest[index] = 0.0
-    for row in range(state.count[0]):
+    for row in range(state.active[0]):
         multiplier = max(state.multipliers[row], 0.0)
         offset += multiplier * state.offsets[row]
         for index in range(size):
@@ -91,11 +91,11 @@ def proven_cap(state: Projection, nearest: np.ndarray) -> float:
 def require(state: Projection, normal: np.ndarray, offset: float, radius: float) -> bool:
     """Add `normal` . y >= `offset`, with `normal` of length 1. False if no point within `radius` is left."""
     size, gained = len(state.point), 0.0
-    if state.count[0] == len(state.offsets) - 1 < size:  # no room: carry on from their sum
+    if state.active[0] == len(state.offsets) - 1 < size:  # no room: carry on from their sum
         proven_cap(state, state.across)
         restart(state, state.across)
     while True:
-        count = state.count[0]
+        count = state.active[0]
         squared = _decompose(state, normal)
         missing = offset - dot(normal, state.point, size)
         full_step = missing / squared if squared > PARALLEL and count < size else math.inf
@@ -119,7 +119,7 @@ def require(state: Projection, normal: np.ndarray, offset: float, radius: float)
     for row in range(count):
         state.triangle[row, count] = state.along[row]
     state.triangle[count, count], state.offsets[count], state.multipliers[count] = length, offset, gained
-    state.count[0] += 1
+    state.active[0] += 1
     return True
 
 
@@ -147,7 +147,7 @@ def greatest_on_cap(along: float, length: float, distance: float, radius: float)
 @inlined
 def _decompose(state: Projection, normal: np.ndarray) -> float:
     """Split `normal` into `shares` of the active normals and a part `across` them, whose square is returned."""
-    size, count = len(state.point), state.count[0]
+    size, count = len(state.point), state.active[0]
     for index in range(size):
         state.across[index] = normal[index]
     for row in range(count):
@@ -172,7 +172,7 @@ def _decompose(state: Projection, normal: np.ndarray) -> float:
 @inlined
 def _drop(state: Projection, leaving: int) -> None:
     """Remove an active half-space, and rotate the factors back into shape."""
-    size, count, triangle, axes = len(state.point), state.count[0] - 1, state.triangle, state.axes
+    size, count, triangle, axes = len(state.point), state.active[0] - 1, state.triangle, state.axes
     for row in range(leaving, count):
         state.offsets[row], state.multipliers[row] = state.offsets[row + 1], state.multipliers[row + 1]
         for index in range(size):
@@ -189,4 +189,4 @@ def _drop(state: Projection, leaving: int) -> None:
         for index in range(size):
             upper, lower = axes[row, index], axes[row + 1, index]
             axes[row, index], axes[row + 1, index] = cosine * upper + sine * lower, cosine * lower - sine * upper
-    state.count[0] = count
+    state.active[0] = count

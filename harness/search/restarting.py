@@ -70,9 +70,9 @@ class Restarting:
             add_network_region(program, y, region, target.output, ball)
         for normal, offset in self._cuts:
             program.constrain(dict(zip(y, normal, strict=True)), most=offset)
-        for cell in self._rejected:
-            if all(leaf in leaves for leaf in cell):
-                program.constrain({leaves[leaf]: 1 for leaf in cell}, most=len(cell) - 1)
+        for tied in self._rejected:
+            if all(leaf in leaves for leaf in tied):
+                program.constrain({leaves[leaf]: 1 for leaf in tied}, most=len(tied) - 1)
         program.time_limit = max(effort.seconds_left(), 1e-9)
 
         solution = self._solver.solve(program)

@@ -14,7 +14,7 @@ inlined = njit(inline="always")
 
 
 class Runs(NamedTuple):
-    """Row i has runs `first[i]` to `first[i + 1]`. Run k holds `values[start[k] : start[k + 1]]` from `column[k]` on."""
+    """Row i has runs `first[i]` to `first[i + 1]`. Run k is `values[start[k] : start[k + 1]]`, from `column[k]`."""
 
     first: np.ndarray
     column: np.ndarray

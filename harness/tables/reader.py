@@ -30,16 +30,18 @@ class Table:
     """`values` is (rows, columns), with NaN where a cell is empty or holds text.
 
     `names` is the header, if there is one. `lines` is each row's line in the file. `text` gives, for each column
-    that holds any text, the line and content of the first such cell.
+    that holds any text, the line and content of the first such cell. `labels` is the last column as text, if it
+    was asked for.
     """
 
     names: tuple[str, ...] | None
     values: np.ndarray
     lines: np.ndarray
     text: dict[int, Cell]
+    labels: list[str]
 
 
-def read_table(path: Path, *, several_columns: bool = False) -> Table:
+def read_table(path: Path, *, several_columns: bool = False, labelled: bool = False) -> Table:
     """The table in a file. `several_columns` settles that lines such as `1,5` hold two numbers, not one."""
     try:
         if not path.is_file():
@@ -51,7 +53,7 @@ def read_table(path: Path, *, several_columns: bool = False) -> Table:
         for encoding in encodings:
             try:
                 with path.open(encoding=encoding, newline="") as stream:
-                    return _read(stream, several_columns)
+                    return _read(stream, several_columns, labelled)
             except UnicodeError:
                 continue
         raise TableError(f"it is not valid {encodings[0]}. Save it as CSV in UTF-8.")
@@ -63,7 +65,7 @@ def read_table(path: Path, *, several_columns: bool = False) -> Table:
         raise TableError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from error
 
 
-def _read(stream: TextIO, several_columns: bool) -> Table:
+def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
     source = (line.replace("\ufeff", "").rstrip("\x1a") for line in stream)  # DOS ends a file with Ctrl-Z
     lines = _sample(source)
     declared = layout.declared_separator(lines[0]) if lines else None
@@ -77,10 +79,11 @@ def _read(stream: TextIO, several_columns: bool) -> Table:
         raise TableError("it is empty. Save the numbers in it.")
     header, start = layout.header_and_start(sample)
     width = len(sample[start][1])
-    numbers, parts, line_numbers = _Numbers(), [], []
+    numbers, parts, line_numbers, labels = _Numbers(), [], [], []
     rows = chain(sample[start:], rows)
     while chunk := list(islice(rows, max(CHUNK_CELLS // width, 1))):
         parts.append(numbers.parse([_of_width(row, width) for row in chunk]))
+        labels += [next(cell for cell in reversed(cells) if cell) for _, cells in chunk] if labelled else []
         line_numbers.append(np.array([line for line, _ in chunk]))
     numbers.require_one_reading(separator, width)
     values = np.vstack(parts)
@@ -93,7 +96,9 @@ def _read(stream: TextIO, several_columns: bool) -> Table:
         if not np.isnan(values[:, width - 1]).all():
             break
         width -= 1  # a separator at the end of every line
-    return Table(tuple(names[:width]) if names else None, values[:, :width], np.concatenate(line_numbers), numbers.text)
+    return Table(
+        tuple(names[:width]) if names else None, values[:, :width], np.concatenate(line_numbers), numbers.text, labels
+    )
 
 
 def _sample(source: Iterator[str]) -> list[str]:

@@ -119,7 +119,9 @@ class _Progress:
     def __call__(self, distances: list[float]) -> None:
         if time.monotonic() - self._last >= 1:
             self._last = time.monotonic()
-            self._run.evaluator.announce(f"dominating point {len(distances)}{self._of} at {distances[-1]:.2f} deviations")
+            self._run.evaluator.announce(
+                f"dominating point {len(distances)}{self._of} at {distances[-1]:.2f} deviations"
+            )
 
 
 def _forest_fails(

@@ -124,7 +124,6 @@ class _DeepPraeBound:
                 "intervals": mass.intervals(largest, alpha),
                 **weight_quality(terms),
                 "search": {"status": search.status, "proven_distance": search.reach},
-                "search_seconds": search.seconds,
                 "dominating_points": described(run.scenario, search.points * (1 if signs is None else signs)),
             },
             warnings=[warning for warning, holds in warnings.items() if holds],

@@ -40,7 +40,7 @@ class WhiteBox:
     max_points: int = 50
     radius: float = 12.0
     stop_ratio: float | None = 2.0
-    time_limit: float | None = 600.0
+    time_limit: float | None = 120.0
 
     def __post_init__(self) -> None:
         for name, acceptable, remedy in (
