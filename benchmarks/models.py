@@ -14,7 +14,7 @@ from .runs import print_row
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, metavar="DATA", help="a CSV file whose last column is the class")
-    parser.add_argument("--sigma", type=float, default=0.2)
+    parser.add_argument("--sigma", type=float, default=0.35)
     parser.add_argument("--naive-budget", type=int, default=20_000_000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()

@@ -244,3 +244,16 @@ def test_a_wide_network_of_two_inputs_agrees_with_a_fine_grid(seed):
     assert result.diagnostics["search"]["status"] != "cut_short"
     assert distances(result)[0] == pytest.approx(np.linalg.norm(failing, axis=1).min() - 0.015, abs=0.02)
     assert result.estimate.value == pytest.approx(stats.norm.pdf(failing).prod(axis=1).sum() / 70**2, rel=0.15)
+
+
+def test_thin_failures_are_screened_and_stay_unbiased():
+    """Two narrow strips cross in a cell that fills under 1% of its half-space."""
+    x = np.stack(np.meshgrid(*[[2.5, 3.5, 3.625, 4.625]] * 2), axis=-1).reshape(-1, 2)
+    tree = DecisionTreeRegressor(random_state=0).fit(x, ((x == 3.5).all(axis=1)).astype(float))
+    result = run(model(model=tree, center=[0, 3.3], sigma=[1, 20], threshold=0.5), budget=10_000)
+    assert_right(result, (Q(3) - Q(3.5625)) * (Q(-0.3 / 20) - Q(0.2625 / 20)), precision=0.03)
+
+
+def test_a_partial_list_that_leaves_room_for_more_is_warned_of():
+    partial, whole = (run("random_walk", max_points=count, stop_ratio=None) for count in (1, 10))
+    assert "list of dominating points is partial" in partial.warnings[0] and not whole.warnings

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from harness import Scenario
 from harness.hookspecs import Assumption, Run, Samples
@@ -14,9 +14,7 @@ from harness.models.known import Component, KnownModel
 from harness.search.dominating import DominatingPoints, Plan, dominating_points
 from harness.search.local import nearby_failures, nudged
 from harness.search.regions import NetworkRegion, Region, region_of
-from harness.statistics.known_set import Stratified, dominating_mixture
-from harness.statistics.mixture import Proposal, squared_norms
-from harness.statistics.weights import hedged_shares
+from harness.statistics.mixture import squared_norms
 
 from ._audit import shown
 
@@ -66,20 +64,9 @@ def search_components(run: Run, model: KnownModel, plan: Plan) -> list[Component
     return searches
 
 
-def proposal_at(model: KnownModel, searches: list[ComponentSearch]) -> tuple[Proposal, float]:
-    """A proposal, and the largest weight that it gives to any failure."""
-    parts, largest, log_masses = [], [], []
-    for each, component in zip(searches, model.components, strict=True):
-        found, points = each.found, np.vstack([each.found.points, each.guesses])
-        part, most = dominating_mixture(points, CUT_DEPTH, found.basis, found.reach)
-        nearest = np.linalg.norm(points, axis=1).min() if len(points) else found.reach
-        parts.append(part)
-        largest.append(most * component.share)
-        log_masses.append(np.log(component.share) + log_ndtr(-nearest))
-    if len(parts) == 1:
-        return parts[0], largest[0]
-    shares = hedged_shares(np.array(log_masses))
-    return Stratified(parts, shares, model.component_edges()), float((largest / shares).max())
+def may_fail(model: KnownModel, points: np.ndarray) -> np.ndarray:
+    """By the plain form, which costs no calls. The tolerance was only measured, so this allows far more."""
+    return model.top_score(model.to_physical(points)) >= -100 * model.tolerance - 1e-9
 
 
 class ModelAudit:
@@ -95,8 +82,7 @@ class ModelAudit:
         model, size = self._model, self._model.scores.inputs
         self._tests += len(samples)
         failures = samples[samples.failed]
-        # The tolerance was measured, and a point can pass it a little without leaving its cut.
-        wrong = model.top_score(model.to_physical(failures.points)) < -100 * model.tolerance - 1e-9
+        wrong = ~may_fail(model, failures.points)
         chosen = model.chosen(failures.points)
         for index, search in enumerate(self._searches):
             found, points = search.found, failures.points[chosen == index, :size]

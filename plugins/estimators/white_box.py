@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 LEAST_BUDGET = 200
 FARTHEST = 37.0  # deviations; the normal tail underflows just beyond
 WORTH_A_WARNING = 0.01  # the probability outside the box
+LOOSE = 2.0  # the upper bound over the estimate
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ class WhiteBox:
         run.need_budget(LEAST_BUDGET)
         from harness.search.dominating import Plan
 
-        from ._known_model import CUT_DEPTH, ModelAudit, proposal_at, search_components
+        from ._known_model import CUT_DEPTH, ModelAudit, search_components
+        from ._model_sampling import proposal_at, screened_terms
 
         radius = min(self.radius, FARTHEST)
         plan = Plan(self.max_points, CUT_DEPTH, lambda _: radius, self.stop_ratio, self.time_limit or math.inf)
@@ -70,7 +72,8 @@ class WhiteBox:
         untilted = Gaussian.round(np.zeros(run.scenario.dimension)), 1.0
         proposal, largest = untilted if common else proposal_at(model, searches)
         audit = ModelAudit(run.scenario, model, searches)
-        terms = simulated_terms(run.evaluator, proposal, run.rng, audit.observe)
+        terms, undecided = (np.empty(0), False) if common else screened_terms(run, model, proposal, audit.observe)
+        terms = np.concatenate([terms, simulated_terms(run.evaluator, proposal, run.rng, audit.observe)])
 
         alpha, mean = 1 - run.confidence, Mean.of(terms)
         status = _status(searches)
@@ -79,13 +82,13 @@ class WhiteBox:
             findings = Count(int(np.count_nonzero(terms)), len(terms)).findings(run.confidence, alpha)
         else:
             findings = from_terms(terms, run.confidence, any(each.confirmed for each in searches))
-            highest = min(mean.value + mean.bernstein_radius(largest, alpha), 1.0)
+            highest = 1.0 if undecided else min(mean.value + mean.bernstein_radius(largest, alpha), 1.0)
             findings = replace(findings, upper=Bound(highest, "certified", ("model",), "white_box"))
         findings = replace(
             findings,
             assumptions={"model": audit.verdict()},
             diagnostics=findings.diagnostics | _diagnostics(run, searches, radius),
-            warnings=findings.warnings + _warnings(searches, radius, audit.outside_box),
+            warnings=findings.warnings + _warnings(searches, radius, audit.outside_box) + _partial(findings, status),
         )
         if terms.any():
             findings.diagnostics["intervals"] = mean.intervals(largest, alpha)
@@ -119,6 +122,18 @@ def _diagnostics(run: Run, searches: list["ComponentSearch"], radius: float) -> 
             for each in listed
         ],
     }
+
+
+def _partial(findings: Findings, status: str) -> list[str]:
+    """A warning, if the search leaves room for failures that matter."""
+    estimate, upper = findings.estimate, findings.upper
+    if status == "complete" or not (estimate and upper and upper.value > LOOSE * estimate.value):
+        return []
+    remedy = {"max_points": "estimator.max_points", "stop_ratio": "estimator.stop_ratio"}.get(status, "the limits")
+    return [
+        "The list of dominating points is partial, so the estimate and its interval may be too low. The upper bound "
+        f"allows for what is left out. Raise {remedy} to narrow the gap."
+    ]
 
 
 def _warnings(searches: list["ComponentSearch"], radius: float, outside_box: float) -> list[str]:
