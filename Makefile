@@ -8,7 +8,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[gurobi,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dask,gurobi,highway,launchers,sumo,dev]"
 	touch $@
 
 run: $(INSTALLED)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,22 +47,28 @@ class Scenario:
     Args:
         name: What results call it.
         inputs: Continuous `scipy.stats` distributions by name, in the order of the margin's columns.
-        margin: Maps physical values, (n, d), to margins, (n,). A margin <= 0 is a failure.
+        margin: Maps physical values, (n, d), to margins, (n,). A margin <= 0 is a failure. If it has a parameter
+            `seeds`, it also gets an integer for each row.
         monotone: For every input, +1 if larger is more dangerous and -1 if smaller is.
         convex: Declares that the safe set is convex in standard normal coordinates.
         correlation: The (d, d) correlation matrix of a Gaussian copula over the inputs.
         sum_of_terms: Declares the structure that the `tilted` estimator needs.
+        batch_size: The most rows to give `margin` at once. By default that follows its measured speed.
+        trace: Maps one row of physical values, (d,), and its seed to curves for `harness replay` to plot. The first
+            entry is the time, and each other one a panel: an array, or a mapping from label to array.
         model: The structure that the `white_box` estimator searches. The `model` scenario fills it in.
     """
 
     name: str
     inputs: Mapping[str, Any]
-    margin: Callable[[np.ndarray], ArrayLike]
+    margin: Callable[..., ArrayLike]
     _: KW_ONLY
     monotone: Mapping[str, int] | None = None
     convex: bool = False
     correlation: ArrayLike | None = None
     sum_of_terms: SumOfTerms | None = None
+    batch_size: int | None = None
+    trace: Callable[[np.ndarray, int], Mapping[str, Any]] | None = field(default=None, repr=False)
     model: "KnownModel | None" = field(default=None, repr=False)
     _marginals: list[Marginal] = field(init=False, repr=False)
     _cholesky: np.ndarray | None = field(init=False, repr=False)
@@ -74,6 +80,10 @@ class Scenario:
             raise ConfigError("margin must be a function from an (n, d) array of inputs to n margins.")
         if not isinstance(self.convex, bool | np.bool_):
             raise ConfigError(f"convex must be True or False, not {self.convex!r}.")
+        if self.batch_size is not None and not (isinstance(self.batch_size, Integral) and self.batch_size >= 1):
+            raise ConfigError(f"batch_size must be a whole number of rows from 1 up, not {self.batch_size!r}.")
+        if self.trace is not None and not callable(self.trace):
+            raise ConfigError("trace must be a function from one row of inputs and a seed to curves by name.")
         object.__setattr__(self, "_marginals", _marginals(self.inputs))
         object.__setattr__(self, "inputs", dict(self.inputs))
         if self.monotone is not None:
