@@ -1,6 +1,7 @@
 """What is tested: random inputs, a simulator's margin, and what the user declares about failures."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._declared import distribution_of, read_inputs
 from ._errors import ConfigError, unknown
 from ._marginal import Marginal
 
@@ -46,7 +48,9 @@ class Scenario:
 
     Args:
         name: What results call it.
-        inputs: Continuous `scipy.stats` distributions by name, in the order of the margin's columns.
+        inputs: Continuous `scipy.stats` distributions by name, in the order of the margin's columns. Each may
+            instead be declared, as in `{"distribution": "norm", "loc": 25, "scale": 2.5}`. Or the path of an inputs
+            file. Either way, the attribute holds a dict of distributions.
         margin: Maps physical values, (n, d), to margins, (n,). A margin <= 0 is a failure. If it has a parameter
             `seeds`, it also gets an integer for each row.
         monotone: For every input, +1 if larger is more dangerous and -1 if smaller is.
@@ -60,7 +64,7 @@ class Scenario:
     """
 
     name: str
-    inputs: Mapping[str, Any]
+    inputs: Any
     margin: Callable[..., ArrayLike]
     _: KW_ONLY
     monotone: Mapping[str, int] | None = None
@@ -84,8 +88,10 @@ class Scenario:
             raise ConfigError(f"batch_size must be a whole number of rows from 1 up, not {self.batch_size!r}.")
         if self.trace is not None and not callable(self.trace):
             raise ConfigError("trace must be a function from one row of inputs and a seed to curves by name.")
+        if isinstance(self.inputs, str | os.PathLike):
+            self._read(self.inputs)
+        object.__setattr__(self, "inputs", _distributions(self.inputs))
         object.__setattr__(self, "_marginals", _marginals(self.inputs))
-        object.__setattr__(self, "inputs", dict(self.inputs))
         if self.monotone is not None:
             object.__setattr__(self, "monotone", _directions(self.monotone, list(self.inputs)))
         if self.sum_of_terms is not None:
@@ -94,6 +100,14 @@ class Scenario:
             if strangers := [name for name in self.sum_of_terms.weights if name not in self.inputs]:
                 raise unknown("input in sum_of_terms:", strangers[0], self.inputs)
         object.__setattr__(self, "_cholesky", _cholesky(self.correlation, list(self.inputs)))
+
+    def _read(self, path: str | os.PathLike[str]) -> None:
+        inputs, correlation = read_inputs(path)
+        object.__setattr__(self, "inputs", inputs)
+        if correlation is not None:
+            if self.correlation is not None:
+                raise ConfigError(f"correlation is given both as an option and in {os.fspath(path)}. Remove one.")
+            object.__setattr__(self, "correlation", correlation)
 
     @property
     def dimension(self) -> int:
@@ -133,11 +147,15 @@ def inexact_tails(scenario: Scenario) -> list[tuple[str, str, float]]:
     return [(name, *tail) for name, marginal in pairs for tail in marginal.inexact_tails().items()]
 
 
-def _marginals(inputs: Mapping[str, Any]) -> list[Marginal]:
+def _distributions(inputs: object) -> dict[str, Any]:
     if not isinstance(inputs, Mapping) or not inputs:
         raise ConfigError("inputs must map names to distributions, such as {'speed': stats.norm(25, 2.5)}.")
     if len(inputs) > MAX_INPUTS:
         raise ConfigError(f"{len(inputs):,} inputs are too many. Keep to the limit of {MAX_INPUTS:,}.")
+    return {name: distribution_of(name, each) if isinstance(each, Mapping) else each for name, each in inputs.items()}
+
+
+def _marginals(inputs: Mapping[str, Any]) -> list[Marginal]:
     shared: dict[int, Marginal] = {}
     for name, distribution in inputs.items():
         if not isinstance(name, str) or not name.strip():
