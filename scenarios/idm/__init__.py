@@ -18,7 +18,7 @@ def idm(gamma: float = 1.0, sigma: float = 0.2, assume_monotone: bool = False) -
     """
     from scipy import stats
 
-    from .physics import EPOCHS, least_gaps
+    from .physics import EPOCHS, least_gaps, trajectories
 
     require_positive(gamma=gamma, sigma=sigma)
     inputs = dict.fromkeys((f"change_{epoch + 1}" for epoch in range(EPOCHS)), stats.norm(0, sigma))
@@ -27,4 +27,5 @@ def idm(gamma: float = 1.0, sigma: float = 0.2, assume_monotone: bool = False) -
         inputs=inputs,
         margin=partial(least_gaps, gamma=gamma),
         monotone=dict.fromkeys(inputs, -1) if assume_monotone else None,
+        trace=partial(trajectories, gamma=gamma),
     )

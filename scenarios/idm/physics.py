@@ -1,6 +1,7 @@
 """The compiled physics that the environment and the batch path share. Units are metres and seconds."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -63,3 +64,16 @@ def least_gaps(changes: np.ndarray, gamma: float) -> np.ndarray:
     if changes.ndim != 2 or changes.shape[1] != EPOCHS:  # compiled code checks no index
         raise ValueError(f"Expected an array of shape (n, {EPOCHS}), not {changes.shape}.")
     return _least_gaps(changes, float(gamma))
+
+
+def trajectories(changes: np.ndarray, seed: int, gamma: float) -> dict[str, Any]:
+    """One episode's curves, for changes in the lead's acceleration, (15,). Nothing in it is random."""
+    states = [(START_SPEED, START_SPEED, START_GAP)]
+    for lead_acceleration in np.repeat(np.cumsum(changes, dtype=float), STEPS_PER_EPOCH):
+        states.append(step(*states[-1], lead_acceleration, float(gamma)))
+    speed, lead_speed, gap = np.transpose(states)
+    return {
+        "time, s": STEP * np.arange(len(states)),
+        "gap, m": gap,
+        "speed, m/s": {"automated car": speed, "lead car": lead_speed},
+    }

@@ -1,0 +1,12 @@
+# From the project's root: harness --config-dir examples/sumo scenario=sumo_braking budget=1000 workers=2
+defaults:
+  - command
+
+name: sumo_braking
+command: ["{python}", examples/sumo/simulate.py, examples/sumo/road.net.xml]
+timeout: 30
+inputs:
+  speed: {distribution: norm, loc: 25, scale: 2.5}  # m/s, of both cars
+  gap: {distribution: lognorm, s: 0.2, scale: 40}  # m
+  lead_deceleration: {distribution: lognorm, s: 0.2, scale: 5}  # m/s^2
+  own_deceleration: {distribution: lognorm, s: 0.1, scale: 6}  # m/s^2, the most that the follower can brake

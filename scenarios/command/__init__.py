@@ -1,0 +1,77 @@
+"""Any program as a simulator: a JSON object of inputs goes in, and the margin comes out as the last line."""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from harness import ConfigError, Scenario
+
+from .._checks import require_positive
+from ._arguments import digest_of, resolved, stamps_of
+from ._process import output_of
+
+
+def command(
+    command: Any,
+    inputs: Any,
+    timeout: float = 600.0,
+    name: str = "command",
+    monotone: Any = None,
+    convex: bool = False,
+    correlation: Any = None,
+) -> Scenario:
+    """A program that is started once for each call, with no shell, in an empty scratch folder.
+
+    Args:
+        command: The program and its arguments, as a list. `{python}` stands for the harness's interpreter.
+        inputs: Distributions or their declarations by name, or the path of an inputs file.
+        timeout: Seconds after which a call is killed and counts as a fault.
+        name: What results call the scenario.
+        monotone: As for `harness.Scenario`, like `convex` and `correlation`.
+    """
+    require_positive(timeout=timeout)
+    arguments, files = resolved(command)
+    # The inputs' names are known only once a scenario has read them.
+    draft = Scenario(name, inputs, np.zeros, monotone=monotone, convex=convex, correlation=correlation, batch_size=1)
+    return replace(draft, margin=Program(arguments, tuple(draft.inputs), timeout, files, digest_of(files)))
+
+
+@dataclass(frozen=True)
+class Program:
+    """The margin. `digest` covers the content of `files`, so that a run is not resumed with an edited simulator."""
+
+    arguments: tuple[str, ...]
+    names: tuple[str, ...]
+    timeout: float
+    files: tuple[str, ...]
+    digest: str
+
+    def __call__(self, x: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        """Margins, (n,), for physical values, (n, d)."""
+        return np.array([self._one(row, int(seed)) for row, seed in zip(np.asarray(x).tolist(), seeds, strict=True)])
+
+    def _one(self, row: list[float], seed: int) -> float:
+        request = json.dumps(dict(zip(self.names, row, strict=True)), allow_nan=False) + "\n"
+        before = stamps_of(self.files)
+        output = output_of(self.arguments, request.encode(), {"HARNESS_SEED": str(seed)}, self.timeout)
+        for file, old, new in zip(self.files, before, stamps_of(self.files), strict=True):
+            if old != new:  # parallel calls would read one another's results
+                raise ConfigError(
+                    f"{file}, which scenario.command names, changed during a call. If the program writes it, "
+                    "delete it and give a relative name, so that each call has its own in its scratch folder."
+                )
+        return _margin_in(output)
+
+
+def _margin_in(output: bytes) -> float:
+    lines = output.rstrip()[-1000:].decode("utf-8-sig", errors="replace").splitlines()
+    if not lines:
+        raise ValueError("The command printed nothing. Print the margin as the last line of standard output.")
+    try:
+        return float(lines[-1].replace("_", "?"))  # Python would read 1_0 as 10
+    except ValueError:
+        raise ValueError(
+            f"The command's last line is {lines[-1][-200:]!r}. Print the margin alone there, such as -1.5."
+        ) from None
