@@ -3,9 +3,9 @@
 The public API is the names below and `harness.hookspecs`. Every other module is private.
 """
 
+from ._api import run
 from ._errors import ConfigError, HarnessError, RunError
 from ._result import Result
-from ._run import run
 from ._scenario import Scenario, SumOfTerms
 from .hookspecs import hookimpl
 

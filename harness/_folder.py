@@ -1,48 +1,59 @@
-"""A run folder: claimed before the first call, written atomically, never overwritten."""
+"""An output folder: held by one process at a time, written atomically, and never overwritten."""
 
 import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ._errors import ConfigError, RunError
-from ._result import Result
 
 RESULT = "result.json"
 FAILURES = "failures.csv"
+FAULTS = "faults.csv"
+JOURNAL = "journal.jsonl"
+LOCK = ".lock"
 
 
-class RunFolder:
-    """The folder of one run or experiment. Creating the empty file `claim` takes it from any other."""
-
-    def __init__(self, path: Path, claim: str = RESULT) -> None:
+class Folder:
+    def __init__(self, path: Path) -> None:
         self.path = path.absolute()
-        self._claim = self.path / claim
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """The operating system frees the lock if the process dies, so a crash leaves none to clear."""
+        import filelock
+
+        lock = filelock.FileLock(self.path / LOCK, timeout=0)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            if not (taken := (self.path / FAILURES).exists()):
-                try:
-                    self._claim.touch(exist_ok=False)
-                except FileExistsError:
-                    taken = True
+            lock.acquire()
+        except filelock.Timeout as error:
+            raise ConfigError(f"{self.path} is in use by another run. Wait for that, or stop it first.") from error
         except OSError as error:
-            raise ConfigError(f"Cannot write to {path}: {error.strerror}. Choose another folder.") from error
-        if taken:
-            raise ConfigError(f"{path} already holds a run, which is never overwritten. Choose a new folder.")
+            raise ConfigError(f"Cannot write to {self.path}: {error.strerror}. Choose another folder.") from error
+        try:
+            yield
+        finally:
+            lock.release()
 
-    def release(self) -> None:
-        """Give up the claim, for a run that has nothing to keep."""
-        self._claim.unlink(missing_ok=True)
+    def holds(self, *names: str) -> bool:
+        return any((self.path / name).exists() for name in names)
 
-    def write_result(self, result: Result) -> None:
-        self.write(RESULT, (json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n").encode())
+    def remove(self, *names: str) -> None:
+        for name in names:
+            (self.path / name).unlink(missing_ok=True)
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.write(name, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
 
     def write_table(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """A CSV file in UTF-8, with every digit of each number."""
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in [columns, *rows])
+        csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in [columns, *rows])
         self.write(name, text.getvalue().encode(errors="backslashreplace"))
 
     def write(self, name: str, content: bytes) -> None:
@@ -54,9 +65,25 @@ class RunFolder:
                 os.fsync(file.fileno())
             draft.replace(self.path / name)
         except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
             raise RunError(f"Cannot write {self.path / name}: {error.strerror}. Check the disk.") from error
 
 
-def _inert(cell: object) -> object:
+def read_stored(path: Path, newest_format: int) -> dict[str, Any]:
+    """A JSON file that the harness wrote, without its format number."""
+    try:
+        content = json.loads(path.read_bytes())
+        number = int(content.pop("format"))
+    except OSError as error:
+        raise ConfigError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ConfigError(f"{path} is damaged, or was not written by the harness. Restore it from a copy.") from error
+    if number > newest_format:
+        raise ConfigError(f"{path} has format {number}. Upgrade the harness to read it.")
+    return content
+
+
+def inert(cell: object) -> object:
     """Keep a spreadsheet from reading text as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -16,6 +16,7 @@ from . import _options, hookspecs
 from ._errors import ConfigError, HarnessError, describe, unknown
 
 KINDS = ("scenario", "sampler", "estimator", "solver", "executor")
+DEFAULT_METHODS = {"estimator": "deep_prae", "sampler": "boundary", "solver": "native"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Registry:
             except Exception as error:
                 cause = str(error) if isinstance(error, HarnessError) else describe(error)
                 self.warnings.append(f"Plugin {entry.name!r} could not be loaded: {cause}")
-        for file in dict.fromkeys(file.resolve() for file in files):
+        self.files = list(dict.fromkeys(file.resolve() for file in files))
+        for file in self.files:
             try:
                 if not self.register(_import_file(file)):
                     raise ConfigError("it has no hook. Mark harness_scenarios() with @harness.hookimpl.")

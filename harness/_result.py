@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from ._findings import Findings
+from ._errors import ConfigError
+from ._findings import Assumption, Bound, Estimate, Findings
+from ._folder import read_stored
 
 FORMAT = 1
 
@@ -27,11 +30,30 @@ class Result(Findings):
     versions: dict[str, str]
     timings: dict[str, float]
 
+    @property
+    def finished(self) -> bool:
+        """Whether the run reached its end, whatever it found."""
+        return self.status not in ("interrupted", "error")
+
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         content = _plain(asdict(self))
         first = ("scenario", "estimator", "seed", "status", "calls", "confidence", "verdict")
         return {"format": FORMAT} | {key: content[key] for key in first} | content
+
+
+def read_result(path: Path) -> Result:
+    content = read_stored(path, FORMAT)
+    try:
+        if estimate := content["estimate"]:
+            content["estimate"] = Estimate(**estimate | {"interval": tuple(estimate["interval"])})
+        for side in ("lower", "upper"):
+            if bound := content[side]:
+                content[side] = Bound(**bound | {"assumes": tuple(bound["assumes"])})
+        content["assumptions"] = {name: Assumption(**each) for name, each in content["assumptions"].items()}
+        return Result(**content)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ConfigError(f"{path} is damaged. Restore it from a copy, or resume the run.") from error
 
 
 def verdict_on(findings: Findings, limit: float | None) -> Verdict | None:

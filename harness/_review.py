@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from scipy.special import ndtr
 
-from ._errors import RunError
+from ._calls.faults import Faults
 from ._findings import Assumption, Bound, Findings
 from ._scenario import Scenario, inexact_tails
 
@@ -14,9 +14,36 @@ TAIL_SHARE = 0.01
 
 def review(findings: Findings, scenario: Scenario) -> Findings:
     """The findings as they may be reported."""
-    if not isinstance(findings, Findings):
-        raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
     return _allow_for_inexact_tails(_withdraw_crossed(_withdraw_refuted(findings, scenario)), scenario)
+
+
+def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bool) -> Findings:
+    """Say what the faults did to the figures. `handled` is whether the estimator kept them out of its lower bound."""
+    diagnostics = dict(findings.diagnostics)
+    without = diagnostics.pop("estimate_without_faults", None)
+    if not faults.count:
+        return replace(findings, diagnostics=diagnostics)
+    estimate, upper = findings.estimate, findings.upper
+    words = [f"{faults.count:,} of {calls:,} calls were faults, which gave no margin."]
+    if estimate and without is not None:
+        diagnostics["estimate_without_faults"] = without
+        words.append(f"The estimate is {estimate.value:.2e} with them as failures, and {without:.2e} with them safe.")
+    if findings.lower and not handled:
+        words.append("The lower bound is withdrawn, as this estimator counts them as failures.")
+    else:
+        words.append("They count as failures for the estimate and the upper bound, and as safe for the lower bound.")
+    if upper and upper.assumes:
+        # A declaration clears whole regions without simulating them, and the faults in them too.
+        if estimate and without != estimate.value and upper.value < estimate.interval[1]:
+            upper = replace(upper, value=estimate.interval[1])
+        words.append("The upper bound takes the declaration to hold where the simulator breaks.")
+    return replace(
+        findings,
+        lower=findings.lower if handled else None,
+        upper=upper,
+        diagnostics=diagnostics,
+        warnings=[" ".join([*words, faults.first()]), *findings.warnings],
+    )
 
 
 def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
@@ -34,6 +61,9 @@ def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
     warnings = [
         f"The {name} declaration is false: simulated points contradict it. Every bound that rests on it is "
         f"withdrawn. See assumptions.{name}.counterexample in the result, and correct or drop the declaration."
+        if name != "model"
+        else "The real model failed where the structure that was read from it does not, so the upper bound is "
+        "withdrawn. See assumptions.model.counterexample in the result, and use estimator=deep_prae."
         for name in refuted
     ]
     return replace(

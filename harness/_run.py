@@ -1,11 +1,10 @@
 """The orchestrator: config -> scenario -> evaluator -> estimator -> result."""
 
 import importlib.metadata
-import os
 import platform
 import time
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -15,67 +14,19 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from . import _options
-from ._errors import ConfigError, HarnessError
+from ._calls.caller import Caller
+from ._errors import ConfigError, HarnessError, RunError
 from ._evaluator import Evaluator
 from ._findings import Findings
-from ._folder import FAILURES, RunFolder
+from ._folder import RESULT
+from ._manifest import Manifest, storable
 from ._registry import Choice, Registry
 from ._result import Result, verdict_on
-from ._review import review
+from ._review import allow_for_faults, review
+from ._run_folder import RunFolder
 from ._scenario import Scenario
 from ._settings import Settings
 from .hookspecs import Run
-
-Named = str | Mapping[str, Any]
-
-
-def run(
-    scenario: Scenario | Named,
-    *,
-    estimator: Named = "deep_prae",
-    sampler: Named = "boundary",
-    solver: Named = "native",
-    budget: int = Settings.budget,
-    seed: int = Settings.seed,
-    confidence: float = Settings.confidence,
-    require: float | None = Settings.require,
-    workers: int = Settings.workers,
-    out: str | os.PathLike[str] | None = None,
-) -> Result:
-    """Estimate and bound a scenario's failure probability.
-
-    A plugin is chosen by name, or by a mapping of its name and options, such as
-    `{"name": "idm", "sigma": 0.25}`.
-
-    Args:
-        budget: The most simulator calls to make.
-        seed: Fixes the whole run.
-        confidence: Of the interval, and of each bound on its own.
-        require: A limit on the probability, which gives the result a verdict.
-        workers: Processes that run the simulator. With 1, it runs in this process.
-        out: A new folder for the result. Without it nothing is written.
-
-    Raises:
-        ConfigError: The configuration or an input is wrong.
-        RunError: The run cannot go on.
-    """
-    named = {"estimator": estimator, "sampler": sampler, "solver": solver}
-    settings = {
-        "budget": budget,
-        "seed": seed,
-        "confidence": confidence,
-        "require": require,
-        "workers": workers,
-    }
-    if out is not None and not isinstance(out, str | os.PathLike):
-        raise ConfigError(f"out must be the path of a folder, not {out!r}.")
-    return execute(
-        Registry(),
-        scenario if isinstance(scenario, Scenario) else choice_of("scenario", scenario),
-        {kind: choice_of(kind, given) for kind, given in named.items()},
-        settings,
-        None if out is None else Path(out),
-    )
 
 
 def execute(
@@ -84,97 +35,137 @@ def execute(
     methods: Mapping[str, Choice],
     given_settings: Mapping[str, Any],
     out: Path | None,
+    resume: bool = False,
 ) -> Result:
     """One run, for the command line and for `run` alike. `methods` are keyed by kind."""
-    started = time.perf_counter()
-    settings = Settings(**_options.resolve(Settings, given_settings))
-    choices = {"executor": Choice("serial" if settings.workers == 1 else "processes"), **methods}
-    if isinstance(scenario, Choice):
-        choices["scenario"] = scenario
-    built: dict[str, Any] = {"scenario": scenario}
-    options: dict[str, Any] = asdict(settings)
-    for kind, choice in choices.items():
-        built[kind], resolved = registry.build(kind, choice)
-        options[kind] = {"name": choice.name, "options": resolved}
-    tested = built["scenario"]
-    if not isinstance(tested, Scenario):
-        raise ConfigError(f"The scenario's factory returned {type(tested).__name__}. Return a harness.Scenario.")
-
-    # One BLAS thread is faster on matrices this small, and keeps a seed's result off the core count.
-    # The simulator gets the caller's threads back.
-    blas = ThreadpoolController().select(user_api="blas")
-    callers_threads = {pool["prefix"]: pool["num_threads"] for pool in blas.info()}
-    evaluator = Evaluator(
-        tested,
-        settings.budget,
-        built["executor"],
-        settings.workers,
-        lambda stage, calls: registry.hook.harness_progress(stage=stage, calls=calls, budget=settings.budget),
-        lambda: blas.limit(limits=callers_threads),
-    )
-
-    def result_of(findings: Findings) -> Result:
-        diagnostics = findings.diagnostics | {"failures_seen": evaluator._failure_count}
-        findings = replace(findings, diagnostics=diagnostics, warnings=findings.warnings + registry.warnings)
-        seconds = time.perf_counter() - started
-        return Result(
-            **vars(findings),
-            scenario=tested.name,
-            estimator=methods["estimator"].name,
-            seed=settings.seed,
-            calls=evaluator.calls,
-            confidence=settings.confidence,
-            verdict=verdict_on(findings, settings.require),
-            options=options,
-            versions=_versions(),
-            timings={
-                "total": seconds,
-                "simulator": evaluator._seconds,
-                "harness": seconds - evaluator._seconds,
-            },
-        )
-
-    folder = None if out is None else RunFolder(out)
-    rng = np.random.default_rng(settings.seed)
-    try:
-        if folder:  # what remains if the process is killed
-            folder.write_result(result_of(Findings(status="interrupted")))
-        with closing(built["executor"]), blas.limit(limits=1):
-            job = Run(tested, evaluator, built["sampler"], built["solver"], rng, settings.confidence)
-            result = result_of(review(built["estimator"].estimate(job), tested))
-    except BaseException as error:
-        if folder and evaluator.calls == 0:
-            folder.release()
-        elif folder:
-            _save(folder, result_of(_stopped_by(error)), evaluator)
-        raise
-    if folder:
-        _save(folder, result, evaluator)
+    job = _Job(registry, scenario, methods, Settings(**_options.resolve(Settings, given_settings)))
+    if out is None:
+        result = job.perform()
+    else:
+        with RunFolder(out, job.scenario, job.manifest()).opened(resume) as folder:
+            result = _perform_in(folder, job)
     registry.hook.harness_finished(result=result)
     return result
 
 
-def choice_of(kind: str, given: Named) -> Choice:
-    """A plugin as `run` takes it: a name, or a mapping of its name and options."""
-    if isinstance(given, str):
-        return Choice(given)
-    if isinstance(given, Mapping) and isinstance(given.get("name"), str):
-        return Choice(given["name"], {key: value for key, value in given.items() if key != "name"})
-    remedy = " To use a factory, call it first." if kind == "scenario" and callable(given) else ""
-    raise ConfigError(f"{kind} must be a name, or a mapping with 'name' and options, not {given!r}.{remedy}")
+def _perform_in(folder: RunFolder, job: "_Job") -> Result:
+    finished = folder.finished_result()
+    if finished and not folder.witnesses:
+        return finished
+    job.connect(folder)
+    try:
+        if not folder.resumed:  # what remains if the process is killed
+            folder.write_json(RESULT, job.result_of(Findings(status="interrupted")).to_dict())
+        result = job.perform()
+    except BaseException as error:
+        if isinstance(error, ConfigError) and folder.journal.empty and not folder.resumed:
+            folder.discard()
+        elif not finished and (folder.journal.written or not folder.resumed):
+            with suppress(RunError):  # a full disk must not hide why the run stopped
+                folder.note_scenario()
+                folder.save(job.result_of(_stopped_by(error)), job.evaluator)
+        raise
+    if finished:
+        return finished
+    folder.note_scenario()
+    folder.save(result, job.evaluator)
+    return result
+
+
+class _Job:
+    """The plugins of one run, built and connected."""
+
+    def __init__(
+        self, registry: Registry, scenario: Scenario | Choice, methods: Mapping[str, Choice], settings: Settings
+    ) -> None:
+        self._started = time.perf_counter()
+        self._registry, self._settings = registry, settings
+        self._choices = {**methods, **({"scenario": scenario} if isinstance(scenario, Choice) else {})}
+        self._built: dict[str, Any] = {"scenario": scenario}
+        self._options: dict[str, Any] = asdict(settings)
+        default_executor = Choice("serial" if settings.workers == 1 else "processes")
+        for kind, choice in ({"executor": default_executor} | self._choices).items():
+            self._built[kind], resolved = registry.build(kind, choice)
+            self._options[kind] = {"name": choice.name, "options": resolved}
+        self.scenario: Scenario = self._built["scenario"]
+        if not isinstance(self.scenario, Scenario):
+            returned = type(self.scenario).__name__
+            raise ConfigError(f"The scenario's factory returned {returned}. Return a harness.Scenario.")
+        self._blas = ThreadpoolController().select(user_api="blas")
+        self.connect(None)
+
+    def manifest(self) -> Manifest:
+        """With every default filled in, so that a default written out is the same choice."""
+        choices = {
+            kind: storable(Choice(choice.name, self._options[kind]["options"])) or storable(choice)
+            for kind, choice in self._choices.items()
+        }
+        return Manifest(
+            name=self.scenario.name,
+            choices={kind: choice for kind, choice in choices.items() if choice},
+            settings=asdict(self._settings),
+            plugins=[str(file) for file in self._registry.files],
+            directory=str(Path.cwd()),
+        )
+
+    def connect(self, folder: RunFolder | None) -> None:
+        budget, hook = self._settings.budget, self._registry.hook
+        callers_threads = {pool["prefix"]: pool["num_threads"] for pool in self._blas.info()}
+        self._caller = Caller(
+            self.scenario,
+            self._settings,
+            self._built["executor"],
+            folder.journal if folder else None,
+            folder.witnesses if folder else None,
+            lambda: self._blas.limit(limits=callers_threads),
+        )
+        self.evaluator = Evaluator(
+            self.scenario,
+            budget,
+            self._caller,
+            lambda stage, calls: hook.harness_progress(stage=stage, calls=calls, budget=budget),
+        )
+
+    def perform(self) -> Result:
+        built, settings = self._built, self._settings
+        rng = np.random.default_rng(settings.seed)
+        # One BLAS thread is faster on matrices this small, and keeps a seed's result off the core count.
+        # The simulator gets the caller's threads back.
+        with closing(built["executor"]), self._blas.limit(limits=1):
+            run = Run(self.scenario, self.evaluator, built["sampler"], built["solver"], rng, settings.confidence)
+            findings = built["estimator"].estimate(run)
+            self._caller.confirm_scenario()
+        if not isinstance(findings, Findings):
+            raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
+        handled = getattr(built["estimator"], "handles_faults", False)
+        findings = allow_for_faults(findings, self._caller.faults, self.evaluator.calls, handled)
+        return self.result_of(review(findings, self.scenario))
+
+    def result_of(self, findings: Findings) -> Result:
+        caller, settings = self._caller, self._settings
+        diagnostics = findings.diagnostics | {"failures_seen": self.evaluator._failure_count}
+        if caller.faults.count:
+            diagnostics["faults"] = caller.faults.described()
+        findings = replace(findings, diagnostics=diagnostics, warnings=findings.warnings + self._registry.warnings)
+        seconds = time.perf_counter() - self._started
+        return Result(
+            **vars(findings),
+            scenario=self.scenario.name,
+            estimator=self._choices["estimator"].name,
+            seed=settings.seed,
+            calls=caller.finished,
+            confidence=settings.confidence,
+            verdict=verdict_on(findings, settings.require),
+            options=self._options,
+            versions=_versions(),
+            timings={"total": seconds, "simulator": caller.seconds, "harness": seconds - caller.seconds},
+        )
 
 
 def _stopped_by(error: BaseException) -> Findings:
     if isinstance(error, KeyboardInterrupt):
         return Findings(status="interrupted")
     return Findings(status="error", warnings=[str(error) if isinstance(error, HarnessError) else repr(error)])
-
-
-def _save(folder: RunFolder, result: Result, evaluator: Evaluator) -> None:
-    scenario, failures = evaluator.scenario, evaluator._failures
-    rows = np.column_stack([scenario.to_physical(failures.points), failures.margins])
-    folder.write_table(FAILURES, [*scenario.inputs, "margin"], rows.tolist())
-    folder.write_result(result)
 
 
 @cache

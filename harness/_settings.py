@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ._errors import ConfigError
 
 MAX_WORKERS = 1024
+MAY_CHANGE = ("executor", "workers", "retries", "max_fault_share")  # when a run is resumed
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class Settings:
     confidence: float = 0.95
     require: float | None = None
     workers: int = 1
+    retries: int = 1
+    max_fault_share: float = 0.5
 
     def __post_init__(self) -> None:
         if self.budget < 1:
@@ -26,3 +29,7 @@ class Settings:
             raise ConfigError(f"require is {self.require:g}. Give a probability between 0 and 1, such as 1e-6.")
         if not 1 <= self.workers <= MAX_WORKERS:
             raise ConfigError(f"workers is {self.workers}. Give a whole number from 1 to {MAX_WORKERS}.")
+        if not 0 <= self.retries <= 100:
+            raise ConfigError(f"retries is {self.retries}. Give a whole number from 0 to 100.")
+        if not 0 <= self.max_fault_share <= 1:
+            raise ConfigError(f"max_fault_share is {self.max_fault_share:g}. Give a share from 0 to 1.")

@@ -11,25 +11,31 @@ from typing import Protocol
 import numpy as np
 import pluggy
 
+from ._calls.simulator import Batch, Executor, Outcome, PortableSimulator, Simulator
 from ._errors import ConfigError
-from ._evaluator import Evaluator, Executor, Samples
+from ._evaluator import Evaluator
 from ._findings import Assumption, Bound, Estimate, Findings
 from ._result import Result
+from ._samples import Samples
 from ._scenario import Scenario
 from .geometry.program import Program, Solution, Solver
 
 __all__ = [
     "Assumption",
+    "Batch",
     "Bound",
     "Estimate",
     "Estimator",
     "Evaluator",
     "Executor",
     "Findings",
+    "Outcome",
+    "PortableSimulator",
     "Program",
     "Run",
     "Sampler",
     "Samples",
+    "Simulator",
     "Solution",
     "Solver",
     "hookimpl",
@@ -67,7 +73,11 @@ class Run:
 
 
 class Estimator(Protocol):
-    """Turns a budget of calls into figures."""
+    """Turns a budget of calls into figures.
+
+    `Samples.failed` includes faults. An estimator that leaves them out of its lower bound says so with the attribute
+    `handles_faults = True`; any other's lower bound is withdrawn from a run with faults.
+    """
 
     def estimate(self, run: Run) -> Findings:
         """Run the method, with `run.rng` as the only source of randomness."""

@@ -7,6 +7,7 @@ from harness.hookspecs import Evaluator, Samples
 SPREADS = 1.5 ** np.arange(9)  # up to 26 deviations, which reaches the end of the normal tail
 PILOT_SHARE = 0.075
 ENOUGH_FAILURES = 0.05  # the share of a pilot that must fail for the widening to stop
+MOST_FAULTS = 0.25  # the share of a pilot at which the simulator is taken to be past its range
 BLIND_SPREAD = 2.0  # used when no pilot fails
 RESCUE_SHARE = 0.3  # of its calls, what a margin-led sampler keeps back in case it stalls
 
@@ -21,8 +22,12 @@ def widen(evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples
     pilots: list[Samples] = []
     for spread in SPREADS:
         pilots.append(draw(np.full(int(PILOT_SHARE * calls) + 1, spread)))
-        if pilots[-1].failed.mean() >= ENOUGH_FAILURES:
+        if pilots[-1].really_failed.mean() >= ENOUGH_FAILURES or pilots[-1].faulty.mean() >= MOST_FAULTS:
             break
-    shares = np.array([pilot.failed.mean() for pilot in pilots])
-    spread = SPREADS[np.argmax(shares >= 0.75 * shares.max())] if shares.any() else BLIND_SPREAD
+    usable = [pilot for pilot in pilots if pilot.faulty.mean() < MOST_FAULTS] or pilots
+    shares = np.array([pilot.really_failed.mean() for pilot in usable])
+    if shares.any():
+        spread = SPREADS[np.argmax(shares >= 0.75 * shares.max())]
+    else:
+        spread = BLIND_SPREAD if len(usable) == len(SPREADS) else SPREADS[len(usable) - 1]
     return Samples.joined([*pilots, draw(spread * rng.uniform(0.7, 1.4, calls - sum(map(len, pilots))))])

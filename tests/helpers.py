@@ -2,7 +2,9 @@ import numpy as np
 from scipy import stats
 
 import harness
+from harness._calls.caller import Caller
 from harness._evaluator import Evaluator
+from harness._settings import Settings
 from harness.plugins.executors.serial import Serial
 from harness.plugins.solvers.gurobi import Gurobi
 from harness.plugins.solvers.native import Native
@@ -27,7 +29,7 @@ def half_space(distance, dimension=2, **declared):
 
 
 def evaluator_for(scenario, budget):
-    return Evaluator(scenario, budget, Serial())
+    return Evaluator(scenario, budget, Caller(scenario, Settings(), Serial()))
 
 
 def assert_close(result, truth, precision):

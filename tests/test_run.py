@@ -83,20 +83,6 @@ def test_a_margin_of_the_wrong_shape_or_type_is_refused(margin):
         naive(normal_scenario(margin))
 
 
-@pytest.mark.parametrize(
-    "margin",
-    [
-        lambda x: np.where(x[:, 0] < -2, np.nan, 3 - x[:, 0]),
-        lambda x: np.ma.masked_where(x[:, 0] < -2, 3 - x[:, 0]),
-    ],
-)
-def test_a_nan_margin_is_never_safe(margin, tmp_path):
-    with pytest.raises(harness.RunError, match=r"NaN at x0=-\d"):
-        naive(normal_scenario(margin), out=tmp_path)
-    stored = json.loads((tmp_path / "result.json").read_text())
-    assert (stored["status"], stored["estimate"], stored["upper"]) == ("error", None, None)
-
-
 def test_an_interrupted_run_keeps_its_failures(tmp_path):
     def margin(x):
         if counted.rows > 2000:

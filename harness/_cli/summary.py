@@ -50,6 +50,9 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
     empirical = result.diagnostics.get("empirical_upper")
     if empirical and result.upper and LOOSE * empirical < result.upper.value:
         yield "", f"{_figure(empirical, ROUND_CEILING)}  empirical at {level}, not guaranteed"
+    if isinstance(search := result.diagnostics.get("search"), dict) and "radius" in search:
+        extent = f"complete within {search['radius']:g} deviations" if search["complete"] else "a partial list"
+        yield "Search", f"{len(result.diagnostics['dominating_points'])} dominating point(s), {extent}"
     for name, assumption in result.assumptions.items():
         yield "Assumption", f"{name}: {_fate(assumption)}"
         yield from (("", line) for line in _counterexample(assumption.counterexample or {}))

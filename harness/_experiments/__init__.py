@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import _options
 from .._errors import ConfigError, unknown
-from .._folder import RunFolder
+from .._folder import RESULT, Folder
 from .binomial import binomial_bounds
 from .comparison import comparison
 from .exhibit import Context, Exhibit
@@ -32,12 +32,11 @@ def run_experiment(preset: Mapping[str, Any], context: Context) -> Exhibit:
     if (kind := options.pop("kind", None)) not in KINDS:
         raise unknown("kind of experiment", kind, KINDS)
     perform = KINDS[kind](**_options.resolve(KINDS[kind], options, prefix="experiment."))
-    folder = RunFolder(context.folder, claim=TABLE)
-    try:
+    folder = Folder(context.folder)
+    with folder.held():
+        if folder.holds(TABLE, PLOT, RESULT):
+            raise ConfigError(f"{folder.path} already holds a run, which is never overwritten. Choose a new folder.")
         exhibit = perform(context)
-    except BaseException:
-        folder.release()
-        raise
-    folder.write_table(TABLE, exhibit.columns, exhibit.rows)
-    folder.write(PLOT, exhibit.png())
+        folder.write_table(TABLE, exhibit.columns, exhibit.rows)
+        folder.write(PLOT, exhibit.png())
     return exhibit

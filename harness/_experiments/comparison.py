@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .. import _options
+from .._api import choice_of
 from .._errors import ConfigError, unknown
 from .._registry import Choice
 from .._result import Result
-from .._run import choice_of, execute
+from .._run import execute
 from .comparison_plot import Entry, plot
 from .exhibit import Context, Exhibit
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .regions import NetworkRegion
 
-NUDGES = (1e-5, 1e-4, 1e-3, 5e-3)  # deviations
+NUDGES = (1e-5, 1e-4, 1e-3, 5e-3, 2e-2, 5e-2)  # deviations
 STEPS_PER_NUDGE = 8
 LINEARISATIONS = 30
 

@@ -32,10 +32,10 @@ def probe(
     calls = int(share * run.evaluator.budget) // len(names)
     verdicts = {}
     if "convex" in names:
-        probes, verdicts["convex"] = _probe_convex(run, samples, model, calls)
+        probes, verdicts["convex"] = _probe_convex(run, samples.without_faults(), model, calls)
         samples += probes
-    if "monotone" in names and run.scenario.independent:
-        samples += _probe_monotone(run, samples, model, calls)
+    if "monotone" in names and run.scenario.independent and not samples.faulty.all():
+        samples += _probe_monotone(run, samples.without_faults(), model, calls)
     return samples, verdicts
 
 
@@ -45,6 +45,7 @@ def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption
         return {}
     from harness.geometry.hull import cover_counts, covering_points
 
+    samples = samples.without_faults()
     values, failed = scenario.to_physical(samples.points) * list(scenario.monotone.values()), samples.failed
     # A test is a pair that could have refuted: one point lies above a failure, or below a safe point.
     counted = np.r_[0 : len(samples) : max(len(samples) // MOST_COUNTED, 1)]
@@ -104,9 +105,10 @@ def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple
     rows = rows[_faithful(scenario, candidates[rows])]
 
     probes = run.evaluator.evaluate(candidates[rows])
-    refuting = np.flatnonzero(probes.failed != past[rows])
+    refuting = np.flatnonzero((probes.failed != past[rows]) & ~probes.faulty)
+    tests = len(probes.without_faults())
     if len(refuting) == 0:
-        return probes, Assumption("unrefuted" if len(probes) else "untested", len(probes))
+        return probes, Assumption("unrefuted" if tests else "untested", tests)
     likeliest = refuting[np.linalg.norm(probes.points[refuting], axis=1).argmin()]
     row = rows[likeliest]
     ends = [
@@ -115,7 +117,7 @@ def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple
         shown(scenario, probes, likeliest),
     ]
     failing = ends.pop(1 if past[row] else 2)
-    return probes, Assumption("refuted", len(probes), {"failing": failing, "safe": ends[0], "other_safe": ends[1]})
+    return probes, Assumption("refuted", tests, {"failing": failing, "safe": ends[0], "other_safe": ends[1]})
 
 
 def _faithful(scenario: Scenario, points: np.ndarray) -> np.ndarray:

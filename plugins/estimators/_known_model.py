@@ -48,7 +48,7 @@ def search_components(run: Run, model: KnownModel, plan: Plan) -> list[Component
     for index, component in enumerate(model.components):
         of = f" of component {index}" if len(model.components) > 1 else ""
         run.evaluator.announce(f"searching for dominating points{of}")
-        region = region_of(scores, component, model.box, FARTHEST)
+        region = region_of(scores, component, model.box, plan.radius([]))
         seconds = (plan.time_limit - sum(each.found.seconds for each in searches)) / (len(model.components) - index)
         found = dominating_points(
             region,
@@ -80,6 +80,7 @@ class ModelAudit:
 
     def observe(self, samples: Samples) -> None:
         model, size = self._model, self._model.scores.inputs
+        samples = samples.without_faults()
         self._tests += len(samples)
         failures = samples[samples.failed]
         wrong = ~may_fail(model, failures.points)
@@ -144,7 +145,7 @@ def _confirm(run: Run, model: KnownModel, index: int, region: Region, points: np
         for attempt in tries:
             if run.evaluator.calls >= CHECK_SHARE * run.evaluator.budget:
                 break
-            if (sample := run.evaluator.evaluate(np.append(attempt, choosing)[None])).failed[0]:
+            if (sample := run.evaluator.evaluate(np.append(attempt, choosing)[None])).really_failed[0]:
                 confirmed.append(Confirmed(sample.points[0], float(np.linalg.norm(attempt)), float(sample.margins[0])))
                 break
     return confirmed

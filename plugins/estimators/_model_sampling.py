@@ -14,11 +14,10 @@ from harness.statistics.mixture import Proposal
 from harness.statistics.weights import hedged_shares
 
 from ._known_model import CUT_DEPTH, ComponentSearch, may_fail
-from ._weighted import BATCH_VALUES
+from ._weighted import BATCH_VALUES, Weighed
 
 PILOT_DRAWS = 2000
 THIN = 0.1  # if fewer draws than this may fail, it pays to screen them
-SCREENED_SHARE = 0.7  # of the calls; the others test the plain form
 MOST_DRAWS_PER_CALL = 40
 MOST_VALUES = 30_000_000  # numbers in all the screened draws, which bounds the time
 
@@ -40,8 +39,8 @@ def proposal_at(model: KnownModel, searches: list[ComponentSearch]) -> tuple[Pro
 
 
 def screened_terms(
-    run: Run, model: KnownModel, proposal: Proposal, observe: Callable[[Samples], None]
-) -> tuple[np.ndarray, bool]:
+    run: Run, model: KnownModel, proposal: Proposal, calls: int, observe: Callable[[Samples], None]
+) -> tuple[list[Weighed], bool]:
     """Terms for extra draws, which are simulated only if they may fail. There are none unless failures are thin.
 
     The number of draws is fixed before any is seen. Also returns whether the calls ran out, which is very unlikely.
@@ -49,16 +48,17 @@ def screened_terms(
     evaluator, dimension = run.evaluator, run.scenario.dimension
     pilot = min(PILOT_DRAWS, BATCH_VALUES // dimension)
     share = exact_upper(int(may_fail(model, proposal.draw(pilot, run.rng)).sum()), pilot, 1e-4)
-    calls = int(SCREENED_SHARE * evaluator.remaining)
     affordable = (calls - 4 * math.sqrt(calls)) / share
     draws = int(min(affordable, MOST_DRAWS_PER_CALL * evaluator.budget, MOST_VALUES / dimension))
-    terms, undecided, batch = np.zeros(draws if share < THIN and draws > calls else 0), False, BATCH_VALUES // dimension
-    for start in range(0, len(terms), batch):
+    parts, undecided, batch = [], False, BATCH_VALUES // dimension
+    for start in range(0, draws if share < THIN and draws > calls else 0, batch):
         evaluator.announce("importance sampling")
         points = proposal.draw(min(batch, draws - start), run.rng)
         simulated, left_over = np.split(np.flatnonzero(may_fail(model, points)), [calls])
         observe(samples := evaluator.evaluate(points[simulated]))
         calls -= len(simulated)
-        terms[start + simulated[samples.failed]] = np.exp(-proposal.log_ratio(samples.points[samples.failed]))
+        margins, faulty = np.full(len(points), np.inf), np.zeros(len(points), dtype=bool)
+        margins[simulated], faulty[simulated] = samples.margins, samples.faulty
+        parts.append(Weighed.of(Samples(points, margins, faulty), proposal))
         undecided |= len(left_over) > 0
-    return terms, undecided
+    return parts, undecided

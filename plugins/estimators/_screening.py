@@ -35,9 +35,11 @@ STRAY_HITS = 3.0  # the 95% bound on the expected hits of a region that the plai
 class Round:
     estimate: Mean
     outer: Mean  # the probability of the learned set, widened to hold the failures that matter
-    plain_terms: np.ndarray  # weight times failure, for independent draws from the proposal
+    plain_terms: np.ndarray  # weight times real failure, for independent draws from the proposal
     term_sizes: np.ndarray  # what each candidate that counts added to the estimate, or took from it
     doubt: float
+    real: float = 0.0  # the probabilities of the real failures and of the faults, from the simulated draws alone
+    faulty: float = 0.0
 
 
 def screened_rounds(
@@ -87,7 +89,9 @@ def screen(
     outcome = Round(
         estimate=estimate,
         outer=_outer(weights, scores, STRAY_HITS * failure_weights[matter] / len(plain), model.score(failures[matter])),
-        plain_terms=(weights[chosen] * simulated.failed)[np.searchsorted(chosen, plain)],
+        plain_terms=(weights[chosen] * simulated.really_failed)[np.searchsorted(chosen, plain)],
+        real=float((weights[chosen] / chances)[simulated.really_failed].sum()) / count,
+        faulty=float((weights[chosen] / chances)[simulated.faulty].sum()) / count,
         term_sizes=np.abs(terms[terms != 0]) / count,
         doubt=max(misclassified / estimate.value, LEAST_DOUBT) if misclassified < estimate.value else 1.0,
     )

@@ -11,6 +11,8 @@ from harness.statistics.means import Mean, betting_lower
 from harness.statistics.mixture import Proposal
 from harness.statistics.weights import effective_size
 
+from .naive_mc import Count
+
 BATCH_VALUES = 1_000_000
 PROGRESS_STEPS = 10
 COMMON = 0.5  # when this share of naive draws fails, weights can only add noise
@@ -56,10 +58,32 @@ def not_converged(findings: Findings, reason: str) -> Findings:
     )
 
 
+@dataclass(frozen=True)
+class Weighed:
+    """Weight times failure for independent draws, (n,), and which of the draws were faults, (n,)."""
+
+    terms: np.ndarray
+    faulty: np.ndarray
+
+    @staticmethod
+    def of(samples: Samples, proposal: Proposal) -> "Weighed":
+        terms = np.zeros(len(samples))
+        terms[samples.failed] = np.exp(-proposal.log_ratio(samples.points[samples.failed]))
+        return Weighed(terms, samples.faulty)
+
+    @staticmethod
+    def joined(parts: list["Weighed"]) -> "Weighed":
+        return Weighed(np.concatenate([each.terms for each in parts]), np.concatenate([each.faulty for each in parts]))
+
+    def counted(self) -> Count:
+        """For draws from the input distribution itself."""
+        return Count(int(np.count_nonzero(self.terms)), len(self.terms), faults=int(self.faulty.sum()))
+
+
 def simulated_terms(
     evaluator: Evaluator, proposal: Proposal, rng: np.random.Generator, observe: Callable[[Samples], None] | None = None
-) -> np.ndarray:
-    """Weight times failure for independent draws from `proposal`, one for each call left."""
+) -> Weighed:
+    """Independent draws from `proposal`, one for each call left."""
     evaluator.announce("importance sampling")
     batch = min(BATCH_VALUES // evaluator.scenario.dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
     batches = []
@@ -67,20 +91,21 @@ def simulated_terms(
         samples = evaluator.evaluate(proposal.draw(min(batch, evaluator.remaining), rng))
         if observe:
             observe(samples)
-        batches.append(np.zeros(len(samples)))
-        batches[-1][samples.failed] = np.exp(-proposal.log_ratio(samples.points[samples.failed]))
-    return np.concatenate(batches)
+        batches.append(Weighed.of(samples, proposal))
+    return Weighed.joined(batches)
 
 
-def from_terms(terms: np.ndarray, confidence: float, failed_earlier: bool = False) -> Findings:
+def from_terms(draws: Weighed, confidence: float, failed_earlier: bool = False) -> Findings:
     """The estimate from independent terms, with its normal interval and a lower bound that assumes nothing."""
+    terms, real = draws.terms, draws.terms * ~draws.faulty
     if not terms.any():
         reason = "no draw with any weight failed, though failures were seen before. Raise the budget."
         return not_converged(Findings(), reason) if failed_earlier else Findings(status="no_failure_found")
     mean, alpha = Mean.of(terms), 1 - confidence
     estimate = Estimate(min(mean.value, 1.0), mean.error, mean.normal_interval(alpha))
-    lower = Bound(min(betting_lower(terms, alpha), 1.0), "certified", (), "importance_sampling")
-    return judged(Findings(estimate=estimate, lower=lower), terms)
+    lower = Bound(min(betting_lower(real, alpha), 1.0), "certified", (), "importance_sampling")
+    diagnostics = {"estimate_without_faults": min(Mean.of(real).value, 1.0)}
+    return judged(Findings(estimate=estimate, lower=lower, diagnostics=diagnostics), terms)
 
 
 def with_naive_bound(findings: Findings, naive: Samples, confidence: float) -> Findings:

@@ -74,7 +74,7 @@ def consistent_with(samples: Samples, findings: Findings, scenario: Scenario) ->
 
     A half-space separates any failure from a convex safe set, so one at distance r implies at least Q(r).
     """
-    failures = samples.points[samples.failed & scenario.is_exact(samples.points)]
+    failures = samples.points[samples.really_failed & scenario.is_exact(samples.points)]
     least, upper = float(ndtr(-np.linalg.norm(failures, axis=1).min(initial=np.inf))), findings.upper
     if upper is None or "convex" not in upper.assumes or upper.value >= least:
         return findings

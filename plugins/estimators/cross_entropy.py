@@ -19,6 +19,8 @@ ROUNDS_AT_FAILURE = 2  # the second refits on many failures, where the first had
 class CrossEntropy:
     """Fits `components` Gaussians to the `elite_share` of each round's `draws` with the lowest margins."""
 
+    handles_faults = True
+
     components: int = 1
     elite_share: float = 0.1
     draws: int | None = None

@@ -33,6 +33,7 @@ class _DeepPraeBound:
     """
 
     outer: ClassVar[bool]
+    handles_faults = True
 
     width: int = 16
     max_points: int = 30
@@ -59,6 +60,11 @@ class _DeepPraeBound:
         assumptions = check_monotone(scenario, samples)
         if refuted(assumptions, "monotone"):
             signs = None
+
+        if signs is not None:  # faults stay out of the hulls
+            samples = samples.without_faults()
+        elif not self.outer:
+            samples = Samples(samples.points, np.where(samples.faulty, np.inf, samples.margins))
 
         if samples.failed.any() or (self.outer and signs is not None):
             findings = self._learn_and_bound(run, samples, signs)

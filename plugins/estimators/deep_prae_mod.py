@@ -27,6 +27,8 @@ LEAST_AGREEMENT = 1e-4  # the p-value of the rounds' having one mean
 class DeepPraeMod:
     """`explore_share` of the budget goes to Stage 1."""
 
+    handles_faults = True
+
     explore_share: float = 0.3
 
     def __post_init__(self) -> None:
@@ -48,12 +50,12 @@ def second_stage(
     if not has_boundary(samples):  # naive draws are the best left
         run.evaluator.announce("drawing from the input distribution")
         naive = run.evaluator.evaluate(run.rng.standard_normal((calls, run.scenario.dimension)))
-        findings = Count(int(naive.failed.sum()), calls).findings(run.confidence, alpha)
+        findings = Count.of(naive).findings(run.confidence, alpha)
         return replace(findings, estimate=findings.estimate if naive.failed.any() else None), [], samples + naive
     run.evaluator.announce("Stage 2: importance sampling")
     rounds, samples = screened_rounds(run.evaluator, samples, surrogate, calls, run.rng)
     findings = combine(rounds, run.confidence)
-    points = described(run.scenario, dominating_among(samples.points[samples.failed]))
+    points = described(run.scenario, dominating_among(samples.points[samples.really_failed]))
     return replace(findings, diagnostics=findings.diagnostics | {"dominating_points": points}), rounds, samples
 
 
@@ -83,9 +85,11 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
         {"value": each.estimate.value, "std_error": each.estimate.error, "weight": weight}
         for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)
     ]
-    findings = judged(
-        Findings(estimate=Estimate(min(value, 1.0), error, interval), diagnostics={"rounds": shown}), sizes
-    )
+    real, faulty = ROUND_WEIGHTS @ np.array([(each.real, each.faulty) for each in rounds])
+    estimate = Estimate(min(value, 1.0), error, interval)
+    without_faults = estimate.value * (float(real / (real + faulty)) if faulty else 1.0)
+    diagnostics = {"rounds": shown, "estimate_without_faults": without_faults}
+    findings = judged(Findings(estimate=estimate, diagnostics=diagnostics), sizes)
     if error > WORST_RELATIVE_ERROR * value:
         return not_converged(findings, f"its relative error is {error / value:.0%}. Raise the budget.")
     if rounds[-1].outer.value > WORST_OUTER_RATIO * value:

@@ -25,6 +25,7 @@ MOST_VALUES = 2_000_000  # numbers in one array of draws
 @dataclass(frozen=True)
 class _Lazy:
     side: ClassVar[Literal["lower", "upper"]]
+    handles_faults = True
 
     def estimate(self, run: Run) -> Findings:
         signs = required_directions(run.scenario)
@@ -34,7 +35,7 @@ class _Lazy:
         if not refuted(assumptions, "monotone"):
             run.evaluator.announce("Stage 2: weighing the hull")
             weigh = lazy_upper if self.side == "upper" else lazy_lower
-            bound = weigh(samples, signs, 1 - run.confidence, run.rng)
+            bound = weigh(samples.without_faults(), signs, 1 - run.confidence, run.rng)
         return Findings(
             status="complete" if samples.failed.any() else "no_failure_found",
             lower=bound if self.side == "lower" else None,

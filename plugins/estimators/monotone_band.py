@@ -38,6 +38,8 @@ STAND_OFF = 0.06  # the most deviations by which a point stays short of the pred
 
 @dataclass(frozen=True)
 class MonotoneBand:
+    handles_faults = True
+
     def estimate(self, run: Run) -> Findings:
         signs = required_directions(run.scenario)
         run.need_budget(LEAST_BUDGET)
@@ -60,7 +62,8 @@ def band_bounds(
     from harness.geometry.band import Band  # imports Numba
 
     def band(splits: int) -> Band:
-        return Band.between(samples.points * signs, samples.failed, min(splits, 2 * len(samples)))
+        known = samples.without_faults()
+        return Band.between(known.points * signs, known.failed, min(splits, 2 * len(samples)))
 
     evaluator, most_draws = run.evaluator, MOST_VALUES // len(signs)
     evaluator.announce("narrowing the undecided band")
@@ -88,7 +91,7 @@ def band_bounds(
         "left_over": left_over,
     }
     findings = Findings(
-        lower=bound(exact_lower(failures, draws, lower_alpha), 0.0),
+        lower=bound(exact_lower(failures - int(simulated.faulty.sum()), draws, lower_alpha), 0.0),
         upper=bound(exact_upper(failures + left_over, draws, upper_alpha), 1e-300),
         diagnostics={"band": counts},
     )

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness import ConfigError
-from harness.hookspecs import Bound, Estimate, Findings, Run
-from harness.statistics.binomial import all_bounds
+from harness.hookspecs import Bound, Estimate, Findings, Run, Samples
+from harness.statistics.binomial import all_bounds, exact_lower
 
 BATCH_VALUES = 1_000_000  # numbers in one batch, which bounds the memory
 PROGRESS_STEPS = 20  # a small budget still comes in this many batches
@@ -20,6 +20,11 @@ class Count:
     failures: int
     runs: int
     stopped: bool = False  # whether a planned number of failures ended the runs
+    faults: int = 0  # among the failures
+
+    @staticmethod
+    def of(samples: Samples) -> "Count":
+        return Count(int(samples.failed.sum()), len(samples), faults=int(samples.faulty.sum()))
 
     def findings(self, confidence: float, alpha: float) -> Findings:
         """An interval at `confidence`, and exact bounds that are each wrong at most `alpha` of the time."""
@@ -31,17 +36,23 @@ class Count:
         interval = all_bounds(failures, runs, (1 - confidence) / 2, self.stopped)["exact"]
         method = "negative_binomial" if self.stopped else "clopper_pearson"
         lower, upper = all_bounds(failures, runs, alpha, self.stopped)["exact"]
+        real = failures - self.faults
+        if self.faults:  # they moved the stopping point, so the real failures are no longer a count of known law
+            lower = 0.0 if self.stopped else exact_lower(real, runs, alpha)
         return Findings(
             status="complete" if failures else "no_failure_found",
             estimate=Estimate(share, math.sqrt(smoothed * (1 - smoothed) / runs), interval),
             lower=Bound(lower, "certified", (), method),
             upper=Bound(upper, "certified", (), method),
+            diagnostics={"estimate_without_faults": share * real / failures if self.faults else share},
         )
 
 
 @dataclass(frozen=True)
 class NaiveMonteCarlo:
     """With `stop_after_failures`, the run ends at that many failures or at the budget."""
+
+    handles_faults = True
 
     stop_after_failures: int | None = None
 
@@ -62,9 +73,11 @@ class NaiveMonteCarlo:
             f"The budget ran out at {count.failures} of {self.stop_after_failures} failures. "
             "The bounds allow for that.": self.stop_after_failures is not None and not count.stopped,
         }
+        findings = count.findings(run.confidence, alpha)
         return replace(
-            count.findings(run.confidence, alpha),
-            diagnostics={
+            findings,
+            diagnostics=findings.diagnostics
+            | {
                 "failures": count.failures,
                 "runs": count.runs,
                 "upper_bounds": {name: ends[1] for name, ends in one_sided.items()},
@@ -79,13 +92,15 @@ def count_failures(run: Run, target: int | None = None) -> Count:
     evaluator, dimension = run.evaluator, run.scenario.dimension
     evaluator.announce("drawing from the input distribution")
     batch = min(BATCH_VALUES // dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
-    failures = runs = 0
+    failures = faults = runs = 0
     while evaluator.remaining:
         size = min(batch, evaluator.remaining)
         if target is not None:  # calls past the deciding failure are paid for and not counted
             size = min(size, math.ceil((target - failures) * max(CAUTION * runs / (failures + 1), 1)))
-        failed = np.flatnonzero(evaluator.evaluate(run.rng.standard_normal((size, dimension))).failed)
+        samples = evaluator.evaluate(run.rng.standard_normal((size, dimension)))
+        failed = np.flatnonzero(samples.failed)
         if target is not None and failures + len(failed) >= target:
-            return Count(target, runs + int(failed[target - failures - 1]) + 1, stopped=True)
-        failures, runs = failures + len(failed), runs + size
-    return Count(failures, runs)
+            size = int(failed[target - failures - 1]) + 1
+            return Count(target, runs + size, stopped=True, faults=faults + int(samples.faulty[:size].sum()))
+        failures, faults, runs = failures + len(failed), faults + int(samples.faulty.sum()), runs + size
+    return Count(failures, runs, faults=faults)

@@ -27,6 +27,8 @@ POOR, UNUSABLE = WeightLimits(10, 0.3), WeightLimits(2.5, 0.6)
 class Splitting:
     """Keeps `survivor_share` of the `particles` at each level. By default a pilot fits their number to the budget."""
 
+    handles_faults = True
+
     particles: int | None = None
     survivor_share: float = 0.2
 
@@ -92,7 +94,7 @@ def _product(passed: list[Level], confidence: float) -> Findings:
     final, count = passed[-1], len(passed[0].particles)
     failed = final.particles.failed
     if len(passed) == 1:
-        return Count(int(failed.sum()), count).findings(confidence, 1 - confidence)
+        return Count.of(final.particles).findings(confidence, 1 - confidence)
     stages = [*(each.surviving for each in passed[:-1]), failed]
     value = math.prod(float(stage.mean()) for stage in stages)
     families = np.bincount(final.ancestors[failed]) / failed.sum()
@@ -106,4 +108,6 @@ def _product(passed: list[Level], confidence: float) -> Findings:
     log_variance = math.log1p(variance)
     reach = float(stdtrit(max(1 / kinship - 1, 2), (1 + confidence) / 2)) * math.sqrt(log_variance)
     interval = (value * math.exp(-reach), math.exp(min(math.log(max(value, 1e-320)) + reach + log_variance / 2, 0)))
-    return judged(Findings(estimate=Estimate(value, value * math.sqrt(variance), interval)), families, POOR, UNUSABLE)
+    estimate = Estimate(value, value * math.sqrt(variance), interval)
+    diagnostics = {"estimate_without_faults": value * float(final.particles.really_failed.sum() / failed.sum())}
+    return judged(Findings(estimate=estimate, diagnostics=diagnostics), families, POOR, UNUSABLE)

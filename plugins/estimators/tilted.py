@@ -14,7 +14,6 @@ from harness.statistics.weights import hedged_shares
 from .._widening import widen
 from ._audit import AUDIT_SHARE, shown
 from ._weighted import from_terms, not_converged, simulated_terms
-from .naive_mc import Count
 
 LEAST_BUDGET = 300
 AUDITED_BUDGET = 100_000  # past this, more probes would only take memory
@@ -23,6 +22,8 @@ AUDITED_BUDGET = 100_000  # past this, more probes would only take memory
 @dataclass(frozen=True)
 class Tilted:
     """`max_tilts` keeps only the likeliest tilts: a partial list. By default all are used."""
+
+    handles_faults = True
 
     max_tilts: int | None = None
 
@@ -38,11 +39,11 @@ class Tilted:
         shares = hedged_shares(log_bounds)
         check = _SumCheck(run.scenario)
         check.observe(widen(run.evaluator, int(AUDIT_SHARE * min(run.evaluator.budget, AUDITED_BUDGET)), run.rng))
-        terms = simulated_terms(run.evaluator, Mixture(used, shares), run.rng, check.observe)
+        draws = simulated_terms(run.evaluator, Mixture(used, shares), run.rng, check.observe)
         if any(tilt.theta for tilt in used):
-            findings = from_terms(terms, run.confidence, check.saw_failure)
+            findings = from_terms(draws, run.confidence, check.saw_failure)
         else:  # the proposal is the input distribution
-            findings = Count(int(np.count_nonzero(terms)), len(terms)).findings(run.confidence, 1 - run.confidence)
+            findings = draws.counted().findings(run.confidence, 1 - run.confidence)
         findings = replace(findings, assumptions={"sum_of_terms": check.assumption})
         if findings.estimate and check.assumption.verdict == "refuted":
             findings = not_converged(findings, "the tilts aim at the wrong failures. Use estimator=deep_prae.")
@@ -52,7 +53,7 @@ class Tilted:
         }
         if findings.estimate:
             largest = float((np.exp(log_bounds) / shares).max())  # on the part of the set that the list covers
-            diagnostics["intervals"] = Mean.of(terms).intervals(largest, 1 - run.confidence)
+            diagnostics["intervals"] = Mean.of(draws.terms).intervals(largest, 1 - run.confidence)
         warnings = [
             f"The list of tilts is partial. The way of failing that it leaves out has a probability of up to about "
             f"{np.exp(tilt.log_chernoff()):.1e}, which the estimate and its intervals will usually miss."
@@ -72,6 +73,8 @@ class _SumCheck:
     def observe(self, samples: Samples) -> None:
         declared = self._scenario.sum_of_terms
         assert declared is not None
+        self.saw_failure |= bool(samples.failed.any())
+        samples = samples.without_faults()
         terms = self._scenario.to_physical(samples.points) * [
             declared.weights.get(name, 0) for name in self._scenario.inputs
         ]
@@ -84,7 +87,6 @@ class _SumCheck:
         self.assumption = Assumption(
             "refuted" if example else "unrefuted", self.assumption.tests + len(samples), example
         )
-        self.saw_failure |= bool(samples.failed.any())
 
 
 def _ends(declared: SumOfTerms) -> list[tuple[float, int]]:

@@ -22,6 +22,8 @@ UNUSABLE = 0.5
 class UniformImportanceSampling:
     """`half_width` is in standard deviations. By default a pilot picks one that leaves out little."""
 
+    handles_faults = True
+
     half_width: float | None = None
 
     def __post_init__(self) -> None:

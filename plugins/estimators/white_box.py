@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from harness import ConfigError
 from harness.hookspecs import Bound, Findings, Run
 from harness.statistics.means import Mean
 from harness.statistics.mixture import Gaussian
 
-from ._weighted import from_terms, not_converged, simulated_terms
-from .naive_mc import Count
+from ._weighted import Weighed, from_terms, not_converged, simulated_terms
 
 if TYPE_CHECKING:
     from ._known_model import ComponentSearch
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 LEAST_BUDGET = 200
 FARTHEST = 37.0  # deviations; the normal tail underflows just beyond
 WORTH_A_WARNING = 0.01  # the probability outside the box
+UNSCREENED_SHARE = 0.3  # of the calls, which test the plain form
 LOOSE = 2.0  # the upper bound over the estimate
 
 
@@ -37,6 +38,8 @@ class WhiteBox:
         stop_ratio: Stop at a point whose squared distance is over this many times that of the one before.
         time_limit: Seconds for the search. If it is reached, the result depends on the machine's speed.
     """
+
+    handles_faults = True
 
     max_points: int = 50
     radius: float = 12.0
@@ -72,25 +75,30 @@ class WhiteBox:
         untilted = Gaussian.round(np.zeros(run.scenario.dimension)), 1.0
         proposal, largest = untilted if common else proposal_at(model, searches)
         audit = ModelAudit(run.scenario, model, searches)
-        terms, undecided = (np.empty(0), False) if common else screened_terms(run, model, proposal, audit.observe)
-        terms = np.concatenate([terms, simulated_terms(run.evaluator, proposal, run.rng, audit.observe)])
+        unscreened = int(UNSCREENED_SHARE * run.evaluator.remaining)
+        calls = run.evaluator.remaining - unscreened
+        screened, undecided = ([], False) if common else screened_terms(run, model, proposal, calls, audit.observe)
+        plain = simulated_terms(run.evaluator, proposal, run.rng, audit.observe)
+        if screened:  # the upper bound needs a number of draws that was fixed beforehand; the others only audit
+            plain = Weighed(plain.terms[:unscreened], plain.faulty[:unscreened])
+        draws = Weighed.joined([*screened, plain])
 
-        alpha, mean = 1 - run.confidence, Mean.of(terms)
+        alpha, mean = 1 - run.confidence, Mean.of(draws.terms)
         status = _status(searches)
         any_point = any(len(each.found.points) for each in searches)
         if common:
-            findings = Count(int(np.count_nonzero(terms)), len(terms)).findings(run.confidence, alpha)
+            findings = draws.counted().findings(run.confidence, alpha)
         else:
-            findings = from_terms(terms, run.confidence, any(each.confirmed for each in searches))
+            findings = from_terms(draws, run.confidence, any(each.confirmed for each in searches))
             highest = 1.0 if undecided else min(mean.value + mean.bernstein_radius(largest, alpha), 1.0)
             findings = replace(findings, upper=Bound(highest, "certified", ("model",), "white_box"))
         findings = replace(
             findings,
             assumptions={"model": audit.verdict()},
             diagnostics=findings.diagnostics | _diagnostics(run, searches, radius),
-            warnings=findings.warnings + _warnings(searches, radius, audit.outside_box) + _partial(findings, status),
+            warnings=findings.warnings + _warnings(searches, radius, audit.outside_box),
         )
-        if terms.any():
+        if draws.terms.any():
             findings.diagnostics["intervals"] = mean.intervals(largest, alpha)
         if status == "cut_short" and not any_point:
             reason = (
@@ -98,12 +106,14 @@ class WhiteBox:
                 "Raise estimator.time_limit or the solver's limits."
             )
             return not_converged(replace(findings, lower=None, upper=None), reason)
-        return findings
+        return replace(findings, warnings=findings.warnings + _partial(findings, searches, common))
 
 
 def _status(searches: list["ComponentSearch"]) -> str:
-    ends = {each.found.status for each in searches}
-    return next(end for end in ("cut_short", "max_points", "stop_ratio", "complete") if end in ends)
+    ends = {
+        "within_rounding" if each.found.holds_origin and not each.confirmed else each.found.status for each in searches
+    }
+    return next(end for end in ("cut_short", "within_rounding", "max_points", "stop_ratio", "complete") if end in ends)
 
 
 def _diagnostics(run: Run, searches: list["ComponentSearch"], radius: float) -> dict[str, Any]:
@@ -124,15 +134,22 @@ def _diagnostics(run: Run, searches: list["ComponentSearch"], radius: float) -> 
     }
 
 
-def _partial(findings: Findings, status: str) -> list[str]:
+def _partial(findings: Findings, searches: list["ComponentSearch"], common: bool) -> list[str]:
     """A warning, if the search leaves room for failures that matter."""
     estimate, upper = findings.estimate, findings.upper
-    if status == "complete" or not (estimate and upper and upper.value > LOOSE * estimate.value):
+    unsearched = max(chdtrc(each.found.basis.shape[1], each.found.reach**2) for each in searches)
+    if common or not (estimate and upper and upper.value > LOOSE * estimate.value and unsearched > estimate.value):
         return []
-    remedy = {"max_points": "estimator.max_points", "stop_ratio": "estimator.stop_ratio"}.get(status, "the limits")
+    status = _status(searches)
+    what = "complete only within the searched radius" if status == "complete" else "partial"
+    options = {
+        "complete": "estimator.radius",
+        "max_points": "estimator.max_points",
+        "stop_ratio": "estimator.stop_ratio",
+    }
     return [
-        "The list of dominating points is partial, so the estimate and its interval may be too low. The upper bound "
-        f"allows for what is left out. Raise {remedy} to narrow the gap."
+        f"The list of dominating points is {what}, so the estimate and its interval may be too low. The upper bound "
+        f"allows for what is left out. Raise {options.get(status, 'the limits')} to narrow the gap."
     ]
 
 
@@ -147,7 +164,11 @@ def _warnings(searches: list["ComponentSearch"], radius: float, outside_box: flo
         "bounds allow for that. Raise estimator.time_limit or the solver's limits.": status == "cut_short" and found,
         f"{unconfirmed} point(s) are not listed, as the real model was not seen to fail there: they are within its "
         "rounding, or the budget left no call to check them. The sampling still covers them.": unconfirmed,
-        f"An input outside scenario.bounds never counts as a failure, and at least {outside_box:.0%} of inputs lie "
+        "The centre is within the model's rounding of failing, so the search could not start and the draws are naive. "
+        "Move the threshold clear of the model's output at the centre.": status == "within_rounding",
+        "The model fails at the centre itself. If that is not meant, check scenario.label, or the threshold and its "
+        "side.": any(each.found.holds_origin and each.confirmed for each in searches),
+        f"An input outside scenario.bounds never counts as a failure, and about {outside_box:.0%} or more lie "
         "outside. If the real system clips its inputs, put that in the model.": outside_box >= WORTH_A_WARNING,
     }
     return [warning for warning, holds in warnings.items() if holds]

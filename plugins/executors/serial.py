@@ -1,14 +1,21 @@
 """Calls in the caller's own process."""
 
-from collections.abc import Callable
+from concurrent.futures import Future
 
-import numpy as np
-from numpy.typing import ArrayLike
+from harness.hookspecs import Batch, Outcome, Simulator
 
 
 class Serial:
-    def map(self, margin: Callable[[np.ndarray], ArrayLike], batches: list[np.ndarray]) -> list[ArrayLike]:
-        return [margin(batch) for batch in batches]
+    def start(self, simulator: Simulator, workers: int) -> None:
+        self._simulator = simulator
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, batch: Batch) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        future.set_result(self._simulator(batch))
+        return future
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -10,6 +10,7 @@ from harness.models.known import Component
 from ._arrays import read_array
 
 MAX_INPUTS = 10_000
+LEAST_INNER_SHARE = 1e-9
 SHARES_SLACK = 2e-3  # lets thirds be written 0.333
 ASYMMETRY_ALLOWED = 1e-6  # as a correlation; a matrix saved in float32 has that much
 
@@ -26,6 +27,11 @@ def read_centers(center: Any, weights: Any) -> tuple[np.ndarray, np.ndarray]:
             raise ConfigError(
                 f"scenario.weights must be above 0 and sum to 1, but the least is {shares.min():g} and the sum is "
                 f"{shares.sum():g}. Give each component's share."
+            )
+        if (shares[1:-1] < LEAST_INNER_SHARE).any():
+            raise ConfigError(
+                f"A weight below {LEAST_INNER_SHARE:g} would be lost to rounding in the middle of scenario.weights. "
+                "List that component first or last."
             )
         centers = np.atleast_1d(read_array("center", center, several_columns=True))
         if len(shares) == 1 and len(centers) > 1:

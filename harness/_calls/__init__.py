@@ -1,0 +1,1 @@
+"""What happens beneath the evaluator: batches, workers, faults and the journal."""

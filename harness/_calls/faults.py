@@ -1,0 +1,63 @@
+"""The calls that gave no margin: their record, and when they are too many to go on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import RunError
+
+LEAST_TO_STOP = 20
+KEPT, VALUES_KEPT = 100_000, 2_000_000  # in memory and in faults.csv; the journal has every one
+SHOWN = 20  # in the result, and inputs in a message
+
+
+@dataclass(frozen=True)
+class Fault:
+    call: int
+    values: list[float]
+    seed: int | None
+    error: str
+
+
+class Faults:
+    def __init__(self, inputs: list[str], max_share: float) -> None:
+        self._inputs, self._max_share = inputs, max_share
+        self.count = 0
+        self.kept: list[Fault] = []
+
+    @property
+    def room(self) -> int:
+        """How many more are kept."""
+        return min(KEPT, VALUES_KEPT // len(self._inputs)) - len(self.kept)
+
+    def too_many_at(self, calls_before: int, faulty: np.ndarray, whole: bool) -> int | None:
+        """The number of a request's leading rows after which the run must stop, if it must.
+
+        Part of a request stops it only if the share is far past the limit, so that chance alone does not.
+        """
+        counts = self.count + np.cumsum(faulty)
+        limits = np.full(len(faulty), (1 + self._max_share) / 2)
+        if whole:
+            limits[-1] = self._max_share
+        past = (counts >= LEAST_TO_STOP) & (counts > limits * (calls_before + 1 + np.arange(len(faulty))))
+        return int(past.argmax()) + 1 if past.any() else None
+
+    def stop(self, calls: int) -> RunError:
+        return RunError(
+            f"{self.count:,} of the first {calls:,} calls were faults, more than max_fault_share={self._max_share:g}. "
+            f"{self.first()} Mend the simulator, or raise max_fault_share if it breaks only at extreme inputs."
+        )
+
+    def first(self) -> str:
+        fault = self.kept[0]
+        values = [f"{name}={value:.6g}" for name, value in zip(self._inputs[:SHOWN], fault.values, strict=False)]
+        return f"The first, at {', '.join(values)}{', ...' * (len(self._inputs) > SHOWN)}: {fault.error.rstrip('.')}."
+
+    def described(self) -> dict[str, Any]:
+        """For the result's diagnostics."""
+        first = [
+            {"call": each.call, "inputs": dict(zip(self._inputs, each.values, strict=True)), "error": each.error}
+            for each in self.kept[:SHOWN]
+        ]
+        return {"count": self.count, "first": first}

@@ -1,0 +1,83 @@
+"""Simulate a saved failure again, confirm its margin, and plot it if the scenario offers a trace."""
+
+import argparse
+import math
+from pathlib import Path
+
+import numpy as np
+
+from .._calls.simulator import Batch, Simulator, takes_seeds
+from .._errors import ConfigError, RunError
+from .._failures import Failures, read_failures
+from .._fingerprint import Fingerprint
+from .._folder import FAILURES, Folder
+from .._manifest import Manifest
+from .._registry import Choice, Registry
+from .._scenario import Scenario
+from .outcome import ExitCode
+from .stored import surroundings
+from .trace_plot import trace_png
+
+PLOT = "replay.png"
+MOST_INPUTS_SHOWN = 30
+ROUNDING = 1e-5  # allows for a model in single precision, whose sums depend on the size of the batch
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, help="the folder of the run")
+    parser.add_argument("--row", type=int, default=1, help=f"which failure in {FAILURES}; 1 is the most likely")
+
+
+def perform(arguments: argparse.Namespace) -> ExitCode:
+    folder, row = Folder(arguments.folder), arguments.row
+    manifest, failures = Manifest.read(folder.path), _failures_in(folder.path, row)
+    values, saved, seed = failures.values[row - 1], failures.margins[row - 1], failures.seeds[row - 1]
+    with surroundings(manifest, arguments.plugins) as registry:
+        scenario = _scenario_of(manifest, registry, len(values))
+        print(f"{scenario.name}: failure {row:,} of the {len(failures.margins):,} saved, most likely first\n")
+        width = max(map(len, list(scenario.inputs)[:MOST_INPUTS_SHOWN]))
+        for name, value in zip(scenario.inputs, values[:MOST_INPUTS_SHOWN], strict=False):
+            print(f"  {name:{width}}  {value:.6g}")
+        print(f"  and {len(values) - MOST_INPUTS_SHOWN:,} more\n" if len(values) > MOST_INPUTS_SHOWN else "")
+        seeded = takes_seeds(scenario.margin)
+        unchanged = any(each["code"] == Fingerprint.of(scenario).code for each in manifest.fingerprints)
+        outcome = Simulator(scenario.margin)(Batch(values[None], np.array([seed]) if seeded else None))
+        if outcome.margins is None:
+            raise RunError(f"The replay raised {outcome.error}. The saved margin is {saved:.6g}.")
+        margin = float(outcome.margins[0])
+        print(f"Saved margin     {saved:.6g}{f'  with seed {seed}' * seeded}\nReplayed margin  {margin:.6g}")
+        if scenario.trace:
+            title = f"{scenario.name}: failure {row}, margin {margin:.3g}"
+            folder.write(PLOT, trace_png(scenario.trace(values.copy(), int(seed)), title))
+            print(f"Trajectories     {folder.path / PLOT}")
+    if not math.isclose(margin, saved, rel_tol=ROUNDING, abs_tol=ROUNDING * failures.scale):
+        cause = "The scenario has changed, or draws noise that does not come from `seeds`."
+        raise RunError(
+            f"The failure does not replay. {cause if unchanged else 'The code of the scenario has changed.'}"
+        )
+    print("Confirmed: the failure replays.")
+    return ExitCode.DONE
+
+
+def _failures_in(folder: Path, row: int) -> Failures:
+    if not (folder / FAILURES).exists():
+        raise ConfigError(f"The run in {folder} has not saved its failures yet. Finish it with `harness resume`.")
+    failures = read_failures(folder)
+    if not len(failures.margins):
+        raise ConfigError(f"The run in {folder} found no failure, so there is none to replay.")
+    if not 1 <= row <= len(failures.margins):
+        raise ConfigError(f"There is no failure {row}. Give --row from 1 to {len(failures.margins):,}.")
+    return failures
+
+
+def _scenario_of(manifest: Manifest, registry: Registry, dimension: int) -> Scenario:
+    """A scenario that was given as an object is looked for under its name."""
+    if "scenario" not in manifest.choices and manifest.name not in registry.factories["scenario"]:
+        raise ConfigError(
+            f"The scenario {manifest.name!r} was given as a Python object, which cannot be stored. Offer it under "
+            "that name in a plugin file, and add --plugins FILE.py."
+        )
+    scenario, _ = registry.build("scenario", manifest.choices.get("scenario", Choice(manifest.name)))
+    if scenario.dimension != dimension:
+        raise ConfigError(f"The scenario now has {scenario.dimension} inputs, and the run had {dimension}. Restore it.")
+    return scenario

@@ -1,0 +1,29 @@
+"""One run at the terminal: its progress, its summary and its exit code."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from .._errors import RunError
+from .._manifest import MANIFEST
+from .._registry import Choice, Registry
+from .._run import execute
+from .outcome import VERDICT_CODES, ExitCode
+from .progress import ProgressDisplay
+from .summary import summary
+
+
+def run_and_show(
+    registry: Registry, choices: dict[str, Choice], settings: dict[str, Any], folder: Path, resume: bool = False
+) -> ExitCode:
+    methods = {kind: choice for kind, choice in choices.items() if kind != "scenario"}
+    try:
+        with ProgressDisplay() as display:
+            registry.register(display)
+            result = execute(registry, choices["scenario"], methods, settings, folder, resume)
+    except (KeyboardInterrupt, RunError) as stop:
+        if (folder / MANIFEST).exists():
+            stop.add_note(f"The finished calls are kept. To carry on: harness resume {shlex.quote(str(folder))}")
+        raise
+    print(summary(result, folder), flush=True)
+    return VERDICT_CODES[result.verdict]

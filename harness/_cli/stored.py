@@ -1,0 +1,22 @@
+"""Brings back the setting that a saved run had: its plugin files and its working directory."""
+
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
+from pathlib import Path
+
+from .._errors import ConfigError
+from .._manifest import Manifest
+from .._registry import Registry
+
+
+@contextmanager
+def surroundings(manifest: Manifest, plugins: list[Path]) -> Iterator[Registry]:
+    """`plugins`, if there are any, take the place of the run's own files."""
+    files = plugins or [Path(file) for file in manifest.plugins]
+    if not plugins and (missing := [file for file in files if not file.is_file()]):
+        raise ConfigError(
+            f"The run used the plugin file {missing[0]}, which is gone. Give its new place with --plugins."
+        )
+    directory = Path(manifest.directory)
+    with chdir(directory if directory.is_dir() else Path.cwd()):
+        yield Registry(files)

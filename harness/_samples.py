@@ -1,0 +1,55 @@
+"""Simulated points, as samplers and estimators see them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+FAULT_MARGIN = 0.0  # a failure, to a method that knows nothing of faults, and no cliff for a model of the margin
+
+
+@dataclass(frozen=True, init=False)
+class Samples:
+    """Points in standard normal coordinates, (n, d), their margins, (n,), and which calls were faults, (n,)."""
+
+    points: np.ndarray
+    margins: np.ndarray
+    faulty: np.ndarray
+
+    def __init__(self, points: np.ndarray, margins: np.ndarray, faulty: np.ndarray | None = None) -> None:
+        object.__setattr__(self, "points", points)
+        object.__setattr__(self, "margins", margins)
+        object.__setattr__(self, "faulty", np.zeros(len(margins), dtype=bool) if faulty is None else faulty)
+
+    @property
+    def failed(self) -> np.ndarray:
+        """Which points count as failures for an estimate or an upper bound: faults do, (n,)."""
+        return self.margins <= 0
+
+    @property
+    def really_failed(self) -> np.ndarray:
+        """Which points count as failures for a lower bound: faults do not, (n,)."""
+        return self.failed & ~self.faulty
+
+    def without_faults(self) -> "Samples":
+        """The points whose outcome is known."""
+        return self[~self.faulty] if self.faulty.any() else self
+
+    def __len__(self) -> int:
+        return len(self.margins)
+
+    def __getitem__(self, rows: Any) -> "Samples":
+        return Samples(self.points[rows], self.margins[rows], self.faulty[rows])
+
+    def __add__(self, other: "Samples") -> "Samples":
+        return Samples.joined([self, other])
+
+    @staticmethod
+    def joined(parts: Sequence["Samples"]) -> "Samples":
+        """All the rows of one or more parts, in order."""
+        return Samples(
+            np.vstack([part.points for part in parts]),
+            np.concatenate([part.margins for part in parts]),
+            np.concatenate([part.faulty for part in parts]),
+        )

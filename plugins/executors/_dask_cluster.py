@@ -1,0 +1,59 @@
+"""A Dask cluster on loopback. Run as a program, this file starts its workers.
+
+Dask's own way to start them runs the caller's script again, and fails inside a joblib worker.
+"""
+
+import asyncio
+import os
+import subprocess
+import sys
+
+from ._lifetime import end_with, kill_tree
+
+LOOPBACK = "127.0.0.1"
+
+
+class LocalCluster:
+    def __init__(self, workers: int, threads: int) -> None:
+        import distributed
+
+        self._scheduler = distributed.LocalCluster(
+            n_workers=0,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False, "allowed_failures": 0},
+            silence_logs=100,
+        )
+        self.address: str = self._scheduler.scheduler_address
+        arguments = [self.address, str(workers), str(threads), str(os.getpid())]
+        # In a session of its own, so that Ctrl-C reaches the run alone.
+        self._workers = subprocess.Popen([sys.executable, "-P", "-m", __name__, *arguments], start_new_session=True)
+
+    def close(self) -> None:
+        kill_tree(self._workers.pid)
+        self._workers.wait()
+        self._scheduler.close()
+
+
+async def _serve(address: str, workers: int, threads: int) -> None:
+    import distributed
+
+    nannies = [
+        distributed.Nanny(
+            address,
+            nthreads=threads,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            memory_limit=0,
+            silence_logs=100,
+            config={"distributed.worker.daemon": False, "distributed.worker.profile.enabled": False},
+        )
+        for _ in range(workers)
+    ]
+    await asyncio.gather(*nannies)
+    await asyncio.Event().wait()  # until it is killed, with every process beneath it
+
+
+if __name__ == "__main__":
+    end_with(int(sys.argv[4]))
+    asyncio.run(_serve(sys.argv[1], int(sys.argv[2]), int(sys.argv[3])))
