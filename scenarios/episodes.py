@@ -103,8 +103,18 @@ def from_gymnasium(
     return replace(draft, margin=player, trace=partial(_trace, player, trace) if trace else None)
 
 
+class _Live:
+    """Holds an environment in a slot, out of `vars()`: it is neither pickled nor part of a scenario's identity."""
+
+    __slots__ = ("_env",)
+    _env: Any
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
 @dataclass(eq=False, kw_only=True)
-class Player:
+class Player(_Live):
     """The scenario's margin. It makes its environment at the first call, and keeps it for later ones."""
 
     source: Any
@@ -119,19 +129,13 @@ class Player:
     timeout: float | None
     allow_nan: tuple[str, ...]
 
-    def __post_init__(self) -> None:
-        self._env: Any = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_env": None}
-
     def __call__(self, x: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """Margins, (n,), for physical values, (n, d)."""
         return np.array([_least(self.margin(self.play(row, int(seed)))) for row, seed in zip(x, seeds, strict=True)])
 
     def play(self, row: np.ndarray, seed: int) -> Episode:
         """One episode, for physical values, (d,)."""
-        if self._env is None:
+        if getattr(self, "_env", None) is None:
             self._env = self.source if _is_env(self.source) else self.source()
         env = self._env
         if not _is_env(env):
