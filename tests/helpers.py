@@ -48,3 +48,9 @@ class Counted:
     def __call__(self, x):
         self.rows += len(x)
         return self.margin(x)
+
+
+def figures(result):
+    """All of a result, or of its JSON, that must not depend on where and how fast it ran."""
+    content = result if isinstance(result, dict) else result.to_dict()
+    return {key: value for key, value in content.items() if key not in ("options", "timings")}

@@ -257,3 +257,29 @@ def test_thin_failures_are_screened_and_stay_unbiased():
 def test_a_partial_list_that_leaves_room_for_more_is_warned_of():
     partial, whole = (run("random_walk", max_points=count, stop_ratio=None) for count in (1, 10))
     assert "list of dominating points is partial" in partial.warnings[0] and not whole.warnings
+
+
+def test_a_complete_list_warns_of_what_may_lie_beyond_its_radius():
+    size = 30
+    network = by_hand((np.eye(size), [-3.9] + [-4.05] * (size - 1)), (np.ones((1, size)), [0]))
+    result = run(model(model=network, center=np.zeros(size), sigma=1, threshold=0.01), radius=4)
+    assert result.diagnostics["search"]["complete"] and result.upper.value > Q(3.91) + (size - 1) * Q(4.06)
+    assert any("Raise estimator.radius" in warning for warning in result.warnings)
+
+
+def test_a_far_box_does_not_loosen_the_upper_bound():
+    scenario = model(model=by_hand((np.eye(1, 300), [0])), center=np.zeros(300), sigma=1, threshold=5, bounds=[-20, 20])
+    assert_right(run(scenario), Q(5))
+
+
+def test_a_very_rare_component_is_exact_or_refused():
+    options = {"model": by_hand(([[1, 0]], [0])), "sigma": 1, "threshold": 11}
+    with pytest.raises(harness.ConfigError, match="first or last"):
+        model(center=[[0, 0], [13, 0], [0, 0]], weights=[0.5, 1e-16, 0.5], **options)
+    assert_right(run(model(center=[[0, 0], [0, 0], [13, 0]], weights=[0.5, 0.5, 1e-16], **options)), 1e-16 * Q(-2))
+
+
+def test_a_centre_within_rounding_of_failure_is_no_complete_search():
+    result = run(model(model=by_hand(([[1]], [-5]), ([[1]], [0])), center=[0], sigma=1, threshold=1e-9))
+    assert result.diagnostics["search"]["status"] == "within_rounding" and result.upper.value > Q(5)
+    assert any("could not start" in warning for warning in result.warnings)

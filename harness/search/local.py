@@ -8,17 +8,25 @@ from .regions import NetworkRegion
 
 NUDGES = (1e-5, 1e-4, 1e-3, 5e-3, 2e-2, 5e-2)  # deviations
 STEPS_PER_NUDGE = 8
+BLIND_STEPS = 256
 LINEARISATIONS = 30
 
 
 def nudged(region: NetworkRegion, point: np.ndarray) -> Iterator[np.ndarray]:
     """Points ever deeper in the region than `point`, (r,), which is on its surface, where rounding decides."""
     target = int(region.scores(point[None]).argmax())
+    rng = np.random.default_rng(0)
     for length in NUDGES:
+        start = point
         for _ in range(STEPS_PER_NUDGE):  # short steps zigzag along a ridge, where one long step would leave it
             slope = region.scores.gradient(point, target)
             slope = slope if slope.any() else point
             point = _within_walls(region, point + length / STEPS_PER_NUDGE * slope / (np.linalg.norm(slope) or 1.0))
+        before, after = region.scores(np.array([start, point]))[:, target]
+        if after <= before:  # a ridge too sharp for that
+            steps = start / (np.linalg.norm(start) or 1.0) + rng.standard_normal((BLIND_STEPS, len(start)))
+            tries = start + length * steps / np.linalg.norm(steps, axis=1, keepdims=True)
+            point = _within_walls(region, tries[region.scores(tries)[:, target].argmax()])
         yield point
 
 

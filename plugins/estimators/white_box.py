@@ -168,7 +168,7 @@ def _warnings(searches: list["ComponentSearch"], radius: float, outside_box: flo
         "Move the threshold clear of the model's output at the centre.": status == "within_rounding",
         "The model fails at the centre itself. If that is not meant, check scenario.label, or the threshold and its "
         "side.": any(each.found.holds_origin and each.confirmed for each in searches),
-        f"An input outside scenario.bounds never counts as a failure, and about {outside_box:.0%} or more lie "
+        f"An input outside scenario.bounds never counts as a failure, and {outside_box:.0%} of inputs or more lie "
         "outside. If the real system clips its inputs, put that in the model.": outside_box >= WORTH_A_WARNING,
     }
     return [warning for warning, holds in warnings.items() if holds]
