@@ -11,7 +11,13 @@ defaults:
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
+exposure: null
+require_total: null
+
 hydra:
+  callbacks:
+    campaign:
+      _target_: harness._cli.sweep.OnStart
   # result.json records the options, and nothing may be written into a folder before it is claimed.
   output_subdir: null
   job:
@@ -24,20 +30,10 @@ hydra:
   help:
     app_name: harness
     template: |
-      Estimate and bound the probability of a rare failure.
-
-      usage: harness [--plugins FILE.py] [-m] [OPTION=VALUE ...]
-
-        harness scenario=idm scenario.sigma=0.25 budget=10000 seed=0 hydra.run.dir=out
-        harness -m scenario=idm,emergency_braking seed=0,1
-        harness experiment=tilting
-        harness --plugins cut_in.py scenario=cut_in
-
-      Plugins and experiments, chosen with KIND=NAME:
+      Plugins and presets, chosen with KIND=NAME:
 
       $APP_CONFIG_GROUPS
       Options, set with KEY=VALUE:
 
       $CONFIG
-      Exit codes: 0 done, 1 run error, 2 bad configuration or input, 3 requirement failed,
-      4 requirement undecided. For Hydra's own flags, see --hydra-help.
+      `harness --help` on its own explains them.

@@ -1,12 +1,38 @@
 """How likely is this system to fail, when failure is too rare to wait for?
 
-The public API is the names below and `harness.hookspecs`. Every other module is private.
+The public API is the names below, `harness.hookspecs` and the adapters in `harness.scenarios`.
 """
 
-from ._api import run
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._errors import ConfigError, HarnessError, RunError
-from ._result import Result
-from ._scenario import Scenario, SumOfTerms
-from .hookspecs import hookimpl
+
+if TYPE_CHECKING:
+    from ._api import run
+    from ._result import Result
+    from ._scenario import Scenario, SumOfTerms
+    from .hookspecs import hookimpl
 
 __all__ = ["ConfigError", "HarnessError", "Result", "RunError", "Scenario", "SumOfTerms", "hookimpl", "run"]
+
+# These load on first use, so that `harness --help` waits for neither NumPy nor SciPy.
+_HOMES = {
+    "run": "_api",
+    "Result": "_result",
+    "Scenario": "_scenario",
+    "SumOfTerms": "_scenario",
+    "hookimpl": "hookspecs",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("hookspecs", "scenarios"):
+            return importlib.import_module(f".{name}", __name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -26,6 +26,7 @@ def run(
     seed: int | None = None,
     confidence: float | None = None,
     require: float | None = None,
+    evidence: str | None = None,
     workers: int | None = None,
     retries: int | None = None,
     max_fault_share: float | None = None,
@@ -44,6 +45,7 @@ def run(
         seed: Fixes the whole run; by default 0.
         confidence: Of the interval, and of each bound on its own; by default 0.95.
         require: A limit on the probability, which gives the result a verdict.
+        evidence: By default only a `certified` bound decides the verdict; with `empirical`, either grade does.
         workers: Processes that run the simulator; by default 1.
         retries: How often a call that goes wrong is made again before it is a fault; by default once.
         max_fault_share: The share of faults among all calls that stops the run; by default 0.5.
@@ -55,7 +57,7 @@ def run(
         RunError: The run cannot go on.
     """
     named = {"estimator": estimator, "sampler": sampler, "solver": solver, "executor": executor}
-    given = {"budget": budget, "seed": seed, "confidence": confidence, "require": require}
+    given = {"budget": budget, "seed": seed, "confidence": confidence, "require": require, "evidence": evidence}
     given |= {"workers": workers, "retries": retries, "max_fault_share": max_fault_share}
     if out is not None and not isinstance(out, str | os.PathLike):
         raise ConfigError(f"out must be the path of a folder, not {out!r}.")

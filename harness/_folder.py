@@ -15,6 +15,7 @@ RESULT = "result.json"
 FAILURES = "failures.csv"
 FAULTS = "faults.csv"
 JOURNAL = "journal.jsonl"
+REPORT = "report.html"
 LOCK = ".lock"
 
 

@@ -3,17 +3,16 @@
 import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from ._errors import ConfigError
 from ._findings import Assumption, Bound, Estimate, Findings
-from ._folder import read_stored
+from ._folder import RESULT, read_stored
+from ._verdict import Decision, Verdict
 
 FORMAT = 1
-
-Verdict = Literal["pass", "fail", "undecided"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +25,7 @@ class Result(Findings):
     calls: int
     confidence: float
     verdict: Verdict | None
+    decision: Decision | None
     options: dict[str, Any]
     versions: dict[str, str]
     timings: dict[str, float]
@@ -38,7 +38,7 @@ class Result(Findings):
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         content = _plain(asdict(self))
-        first = ("scenario", "estimator", "seed", "status", "calls", "confidence", "verdict")
+        first = ("scenario", "estimator", "seed", "status", "calls", "confidence", "verdict", "decision")
         return {"format": FORMAT} | {key: content[key] for key in first} | content
 
 
@@ -47,25 +47,27 @@ def read_result(path: Path) -> Result:
     try:
         if estimate := content["estimate"]:
             content["estimate"] = Estimate(**estimate | {"interval": tuple(estimate["interval"])})
-        for side in ("lower", "upper"):
-            if bound := content[side]:
-                content[side] = Bound(**bound | {"assumes": tuple(bound["assumes"])})
+        content["lower"], content["upper"] = _bound(content["lower"]), _bound(content["upper"])
+        if decision := content["decision"]:
+            decision["bound"] = _bound(decision["bound"])
+            content["decision"] = Decision(**decision)
         content["assumptions"] = {name: Assumption(**each) for name, each in content["assumptions"].items()}
         return Result(**content)
     except (KeyError, TypeError, AttributeError) as error:
         raise ConfigError(f"{path} is damaged. Restore it from a copy, or resume the run.") from error
 
 
-def verdict_on(findings: Findings, limit: float | None) -> Verdict | None:
-    """Whether the failure probability is at most `limit`. Only a certified bound decides."""
-    if limit is None:
+def finished_result(folder: Path) -> Result | None:
+    """None too if the file is damaged, since the journal can rebuild it."""
+    try:
+        result = read_result(folder / RESULT)
+    except ConfigError:
         return None
-    lower, upper = findings.lower, findings.upper
-    if lower and lower.grade == "certified" and lower.value > limit:
-        return "fail"
-    if upper and upper.grade == "certified" and upper.value <= limit:
-        return "pass"
-    return "undecided"
+    return result if result.finished else None
+
+
+def _bound(stored: dict[str, Any] | None) -> Bound | None:
+    return Bound(stored["value"], stored["grade"], tuple(stored["assumes"]), stored["method"]) if stored else None
 
 
 def _plain(value: Any) -> Any:

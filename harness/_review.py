@@ -105,11 +105,13 @@ def _allow_for_inexact_tails(findings: Findings, scenario: Scenario) -> Findings
         f"there.{others} The estimate may be off by up to {mass:.1e}; the bounds allow for that."
     )
     lower, upper, estimate = findings.lower, findings.upper, findings.estimate
+    empirical = findings.diagnostics.get("empirical_upper")
     spoiled = findings.status == "complete" and estimate is not None and mass > TAIL_SHARE * estimate.value
     return replace(
         findings,
         status="not_converged" if spoiled else findings.status,
         lower=lower and replace(lower, value=max(lower.value - mass, 0.0)),
         upper=upper and replace(upper, value=min(upper.value + mass, 1.0)),
+        diagnostics=findings.diagnostics | ({"empirical_upper": min(empirical + mass, 1.0)} if empirical else {}),
         warnings=[*findings.warnings, warning],
     )

@@ -21,11 +21,12 @@ from ._findings import Findings
 from ._folder import RESULT
 from ._manifest import Manifest, storable
 from ._registry import Choice, Registry
-from ._result import Result, verdict_on
+from ._result import Result, finished_result
 from ._review import allow_for_faults, review
 from ._run_folder import RunFolder
 from ._scenario import Scenario
 from ._settings import Settings
+from ._verdict import advised, decide
 from .hookspecs import Run
 
 
@@ -49,7 +50,7 @@ def execute(
 
 
 def _perform_in(folder: RunFolder, job: "_Job") -> Result:
-    finished = folder.finished_result()
+    finished = finished_result(folder.path) if folder.resumed else None
     if finished and not folder.witnesses:
         return finished
     job.connect(folder)
@@ -147,6 +148,10 @@ class _Job:
         if caller.faults.count:
             diagnostics["faults"] = caller.faults.described()
         findings = replace(findings, diagnostics=diagnostics, warnings=findings.warnings + self._registry.warnings)
+        verdict = decision = None
+        if settings.require is not None:
+            verdict, decision = decide(findings, settings.require, settings.evidence)
+            decision = advised(decision, findings, caller.finished, settings.confidence)
         seconds = time.perf_counter() - self._started
         return Result(
             **vars(findings),
@@ -155,7 +160,8 @@ class _Job:
             seed=settings.seed,
             calls=caller.finished,
             confidence=settings.confidence,
-            verdict=verdict_on(findings, settings.require),
+            verdict=verdict,
+            decision=decision,
             options=self._options,
             versions=_versions(),
             timings={"total": seconds, "simulator": caller.seconds, "harness": seconds - caller.seconds},

@@ -12,9 +12,9 @@ from ._calls.witnesses import Witnesses
 from ._errors import ConfigError
 from ._evaluator import Evaluator
 from ._fingerprint import Fingerprint
-from ._folder import FAILURES, FAULTS, JOURNAL, LOCK, RESULT, Folder
+from ._folder import FAILURES, FAULTS, JOURNAL, LOCK, REPORT, RESULT, Folder
 from ._manifest import MANIFEST, Manifest
-from ._result import Result, read_result
+from ._result import Result
 from ._scenario import Scenario
 from ._settings import MAY_CHANGE
 
@@ -36,7 +36,7 @@ class RunFolder(Folder):
             fingerprint = Fingerprint.of(self._scenario)
             if resume and self.holds(MANIFEST):
                 self._compare(Manifest.read(self.path), fingerprint)
-            elif self.holds(MANIFEST, RESULT, FAILURES, JOURNAL):
+            elif self.holds(MANIFEST, RESULT, FAILURES, JOURNAL, REPORT):
                 raise ConfigError(
                     f"{self.path} already holds a run, which is never overwritten. Choose a new folder, or finish "
                     "that run with `harness resume` or resume=True."
@@ -46,15 +46,6 @@ class RunFolder(Folder):
                 self.write(MANIFEST, self._manifest.encoded())
             with closing(Journal(self.path / JOURNAL)) as self.journal:
                 yield self
-
-    def finished_result(self) -> Result | None:
-        if not self.resumed or not self.holds(RESULT):
-            return None
-        try:
-            result = read_result(self.path / RESULT)
-        except ConfigError:  # the journal can rebuild it
-            return None
-        return result if result.finished else None
 
     def discard(self) -> None:
         """For a run that was refused before it had anything to keep."""

@@ -8,12 +8,17 @@ MAX_WORKERS = 1024
 MAY_CHANGE = ("executor", "workers", "retries", "max_fault_share")  # when a run is resumed
 
 
+def may_change(option: str) -> bool:
+    return option.lstrip("+").partition(".")[0] in MAY_CHANGE
+
+
 @dataclass(frozen=True)
 class Settings:
     budget: int = 10_000
     seed: int = 0
     confidence: float = 0.95
     require: float | None = None
+    evidence: str = "certified"
     workers: int = 1
     retries: int = 1
     max_fault_share: float = 0.5
@@ -27,6 +32,8 @@ class Settings:
             raise ConfigError(f"confidence is {self.confidence:g}. Give at least 0.5 and below 1, such as 0.95.")
         if self.require is not None and not 0 < self.require < 1:
             raise ConfigError(f"require is {self.require:g}. Give a probability between 0 and 1, such as 1e-6.")
+        if self.evidence not in ("certified", "empirical"):
+            raise ConfigError(f"evidence is {self.evidence!r}. Give certified or empirical.")
         if not 1 <= self.workers <= MAX_WORKERS:
             raise ConfigError(f"workers is {self.workers}. Give a whole number from 1 to {MAX_WORKERS}.")
         if not 0 <= self.retries <= 100:

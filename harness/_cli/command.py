@@ -10,11 +10,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
-from .._errors import ConfigError
+from .._errors import ConfigError, unknown
+from .help import HELP
 from .outcome import ExitCode, report
 
-# Each is a module beside this one, with `describe(parser)` and `perform(arguments)`.
-SUBCOMMANDS = ("replay", "resume")
+# Each is a module of `commands`, with `describe(parser)` and `perform(arguments)`.
+SUBCOMMANDS = ("check", "fit", "list", "new", "replay", "report", "resume")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,15 +36,20 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _perform(arguments: list[str]) -> ExitCode:
+    if arguments in (["--help"], ["-h"], ["help"]):
+        print(HELP)
+        return ExitCode.DONE
     common = _Parser(prog="harness", add_help=False, allow_abbrev=False)
     common.add_argument("--plugins", action="append", type=Path, default=[], metavar="FILE.py", help="a plugin file")
     own, rest = common.parse_known_args(arguments)
     files = [file.resolve() for file in own.plugins]
     if not rest or rest[0] not in SUBCOMMANDS:
+        if rest and rest[0].isalpha():
+            raise unknown("command", rest[0], SUBCOMMANDS)
         from .jobs import run_jobs
 
         return run_jobs(files, rest)
-    module = importlib.import_module(f".{rest[0]}", __package__)
+    module = importlib.import_module(f".commands.{rest[0]}", __package__)
     parser = _Parser(prog=f"harness {rest[0]}", description=module.__doc__, parents=[common], allow_abbrev=False)
     module.describe(parser)
     parsed = parser.parse_intermixed_args(rest[1:])

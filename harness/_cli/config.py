@@ -4,13 +4,14 @@ import re
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from .. import _options
 from .._errors import ConfigError, unknown
-from .._registry import KINDS, Choice, Registry
+from .._registry import DEFAULT_METHODS, KINDS, Choice, Registry
 from .._settings import Settings
 
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
@@ -44,7 +45,7 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
         if isinstance(node, dict) and NAME in node:
             choices[kind] = Choice(node.pop(NAME), node)
         elif kind != "executor":
-            raise ConfigError(f"No {kind} is chosen. Set {kind}=NAME; `harness --help` lists the names.")
+            raise ConfigError(f"No {kind} is chosen. Set {kind}=NAME; `harness list` shows the names.")
     return choices, content
 
 
@@ -53,13 +54,15 @@ def tidied(arguments: list[str]) -> list[str]:
     arguments = [re.sub(r"^\+experiment=", "experiment=", argument) for argument in arguments]  # Hydra's idiom
     if any(argument.startswith("--e") for argument in arguments):  # Hydra takes any prefix of a flag
         raise ConfigError("--experimental-rerun is not offered, as it loads a pickle. Repeat the run with its seed.")
-    keys = {re.split(r"[.=]", argument.lstrip("+"))[0] for argument in arguments if argument != "experiment=null"}
-    if "experiment" in keys and (ignored := sorted(keys & {"scenario", "estimator", "require"})):
-        raise ConfigError(f"An experiment takes no {ignored[0]} option. Drop it, or use experiment.only=[METHOD].")
     for kind, _, names in (argument.partition("=") for argument in arguments):
         if kind in KINDS and names != "null" and re.fullmatch(r"[-+.\d_eE]+|nan|inf|true|false", names, re.IGNORECASE):
-            raise ConfigError(f"{kind}={names} is not a name. `harness --help` lists the names.")
+            raise ConfigError(f"{kind}={names} is not a name. `harness list` shows the names.")
     return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
+
+
+def quoted(text: str) -> str:
+    """`text` as the value of an override, whatever characters it has."""
+    return QuotedString(text.replace("${", "\\${"), Quote.single).with_quotes()
 
 
 def explain(error: Exception, registry: Registry, arguments: list[str]) -> ConfigError:
@@ -86,19 +89,12 @@ def _options_beside(option: str, registry: Registry, arguments: list[str]) -> li
     """The options that the user may have meant: those of the plugin addressed, or else the top level."""
     kind, dot, _ = option.partition(".")
     if not dot or kind not in KINDS:
-        return [*KINDS, "experiment", *_options.defaults(Settings)]
+        return [*KINDS, "experiment", "exposure", "require_total", *_options.defaults(Settings)]
     chosen = [argument.partition("=")[2] for argument in arguments if argument.startswith(f"{kind}=")]
-    names = chosen[-1].split(",") if chosen else [_default_name(kind)]
+    names = chosen[-1].split(",") if chosen else [({"scenario": "idm"} | DEFAULT_METHODS).get(kind, "")]
     factories = [registry.factories[kind][name] for name in names if name in registry.factories[kind]]
     offered = [set(_options.defaults(factory)) for factory in factories]
     return [f"{kind}.{name}" for name in set.intersection(*offered)] if offered else []
-
-
-def _default_name(kind: str) -> str:
-    from importlib.resources import files
-
-    primary = OmegaConf.create(files("harness.conf").joinpath("config.yaml").read_text(encoding="utf-8"))
-    return next(entry[kind] for entry in primary.defaults if not isinstance(entry, str) and kind in entry)
 
 
 def _fits_yaml(value: Any) -> bool:

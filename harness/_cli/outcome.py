@@ -29,11 +29,14 @@ def worst(codes: Iterable[ExitCode]) -> ExitCode:
     return min(codes, key=WORST_FIRST.index, default=ExitCode.DONE)
 
 
+def message_of(error: Exception) -> str:
+    if isinstance(error, HarnessError):
+        return str(error)
+    return f"{describe(error)}. Set HARNESS_TRACEBACK=1 to see the traceback."
+
+
 def report(error: Exception) -> ExitCode:
     if os.environ.get("HARNESS_TRACEBACK"):
         sys.excepthook(type(error), error, error.__traceback__)
-    if isinstance(error, HarnessError):
-        print(f"error: {error}", *getattr(error, "__notes__", []), sep="\n", file=sys.stderr)
-    else:
-        print(f"error: {describe(error)}. Set HARNESS_TRACEBACK=1 to see the traceback.", file=sys.stderr)
+    print(f"error: {message_of(error)}", *getattr(error, "__notes__", []), sep="\n", file=sys.stderr)
     return ExitCode.BAD_INPUT if isinstance(error, ConfigError) else ExitCode.RUN_ERROR

@@ -10,8 +10,8 @@ from ..hookspecs import hookimpl
 
 
 class ProgressDisplay:
-    def __init__(self) -> None:
-        console = Console(stderr=True)
+    def __init__(self, silent: bool = False) -> None:
+        console = Console(stderr=True, quiet=silent)
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -22,7 +22,8 @@ class ProgressDisplay:
             redirect_stdout=False,
         )
         self._task = self._bar.add_task("starting", total=0, visible=False)
-        self._on_terminal = console.is_interactive
+        self._on_terminal = console.is_interactive and not silent
+        self._in_lines = not (console.is_interactive or silent)
         self._stage = ""
 
     def __enter__(self) -> Self:
@@ -42,6 +43,6 @@ class ProgressDisplay:
     @hookimpl
     def harness_progress(self, stage: str, calls: int, budget: int) -> None:
         self._bar.update(self._task, description=stage, completed=calls, total=budget, visible=True)
-        if stage != self._stage and not self._on_terminal:
+        if stage != self._stage and self._in_lines:
             print(f"{stage} ({calls:,} of {budget:,} calls made)", file=sys.stderr, flush=True)
         self._stage = stage

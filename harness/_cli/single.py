@@ -13,17 +13,21 @@ from .progress import ProgressDisplay
 from .summary import summary
 
 
-def run_and_show(
-    registry: Registry, choices: dict[str, Choice], settings: dict[str, Any], folder: Path, resume: bool = False
-) -> ExitCode:
+def run_and_describe(
+    registry: Registry,
+    choices: dict[str, Choice],
+    settings: dict[str, Any],
+    folder: Path,
+    display: ProgressDisplay,
+    resume: bool,
+) -> tuple[str, ExitCode]:
     methods = {kind: choice for kind, choice in choices.items() if kind != "scenario"}
     try:
-        with ProgressDisplay() as display:
+        with display:
             registry.register(display)
             result = execute(registry, choices["scenario"], methods, settings, folder, resume)
     except (KeyboardInterrupt, RunError) as stop:
         if (folder / MANIFEST).exists():
             stop.add_note(f"The finished calls are kept. To carry on: harness resume {shlex.quote(str(folder))}")
         raise
-    print(summary(result, folder), flush=True)
-    return VERDICT_CODES[result.verdict]
+    return summary(result, folder), VERDICT_CODES[result.verdict]

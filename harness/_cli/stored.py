@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from pathlib import Path
 
+from .._campaign.records import Plan
 from .._errors import ConfigError
 from .._manifest import Manifest
-from .._registry import Registry
 
 
 @contextmanager
-def surroundings(manifest: Manifest, plugins: list[Path]) -> Iterator[Registry]:
-    """`plugins`, if there are any, take the place of the run's own files."""
+def surroundings(manifest: Manifest | Plan, plugins: list[Path]) -> Iterator[list[Path]]:
+    """Gives the plugin files: `plugins` if there are any, or else the run's own."""
     files = plugins or [Path(file) for file in manifest.plugins]
     if not plugins and (missing := [file for file in files if not file.is_file()]):
         raise ConfigError(
@@ -19,4 +19,4 @@ def surroundings(manifest: Manifest, plugins: list[Path]) -> Iterator[Registry]:
         )
     directory = Path(manifest.directory)
     with chdir(directory if directory.is_dir() else Path.cwd()):
-        yield Registry(files)
+        yield files

@@ -1,64 +1,66 @@
 """A result in words, for the terminal."""
 
-import math
 import textwrap
-from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._findings import Assumption, Bound, Estimate
+from .._findings import Findings
 from .._result import Result
+from .._verdict import Decision, Verdict
+from .._wording import EMPIRICAL, STATUS, basis, fate, naive_calls, percent, reason, rounded_down, rounded_up
 
 LABEL_WIDTH = 13
 WIDTH = 100
 LOOSE = 2  # a certified bound this many times the empirical one has that shown beneath it
-
 MOST_INPUTS_SHOWN = 15
-
-EMPIRICAL = "An estimate or an empirical bound can miss a way of failing that the search never saw."
-STATUS = {
-    "no_failure_found": "No failure was found. That does not show that there is none.",
-    "not_converged": "Not converged: do not rely on the estimate or on an empirical bound. See the warnings.",
-}
 
 
 def summary(result: Result, folder: Path) -> str:
     title = f"{result.scenario}: {result.estimator}, {result.calls:,} calls, seed {result.seed}"
-    lines = [
+    return "\n".join([title, "", *laid_out(_rows(result)), "Saved in".ljust(LABEL_WIDTH) + str(folder)])
+
+
+def laid_out(rows: Iterable[tuple[str, str]]) -> list[str]:
+    return [
         textwrap.fill(text, WIDTH, initial_indent=label.ljust(LABEL_WIDTH), subsequent_indent=" " * LABEL_WIDTH)
-        for label, text in _rows(result)
+        for label, text in rows
     ]
-    return "\n".join([title, "", *lines, "Saved in".ljust(LABEL_WIDTH) + str(folder)])
+
+
+def figure_rows(
+    findings: Findings, confidence: float, verdict: Verdict | None, decision: Decision | None
+) -> Iterator[tuple[str, str]]:
+    if verdict and decision:
+        yield "Verdict", f"{verdict}: {reason(verdict, decision)}"
+        if decision.advice:
+            yield "Next", decision.advice
+    if findings.status in STATUS:
+        yield "Status", STATUS[findings.status]
+    if estimate := findings.estimate:
+        low, high = rounded_down(estimate.interval[0]), rounded_up(estimate.interval[1])
+        yield "Estimate", f"{estimate.value:.2e}  {percent(confidence)} interval {low} to {high}"
+    if lower := findings.lower:
+        yield "Lower bound", f"{rounded_down(lower.value)}  {basis(lower, confidence)}"
+    if upper := findings.upper:
+        yield "Upper bound", f"{rounded_up(upper.value)}  {basis(upper, confidence)}"
+        empirical = findings.diagnostics.get("empirical_upper")
+        decided = decision and decision.bound and decision.bound.value == empirical != upper.value
+        if empirical and (decided or LOOSE * empirical < upper.value):
+            yield "", f"{rounded_up(empirical)}  empirical at {percent(confidence)}, not guaranteed"
 
 
 def _rows(result: Result) -> Iterator[tuple[str, str]]:
-    level = f"{100 * result.confidence:.10g}%"
-    if result.verdict:
-        yield "Verdict", _verdict(result)
-    if result.status in STATUS:
-        yield "Status", STATUS[result.status]
-    if estimate := result.estimate:
-        low, high = _figure(estimate.interval[0], ROUND_FLOOR), _figure(estimate.interval[1], ROUND_CEILING)
-        yield "Estimate", f"{estimate.value:.2e}  {level} interval {low} to {high}"
-    for label, bound, rounding in (
-        ("Lower", result.lower, ROUND_FLOOR),
-        ("Upper", result.upper, ROUND_CEILING),
-    ):
-        if bound:
-            yield f"{label} bound", f"{_figure(bound.value, rounding)}  {_basis(bound, level)}"
-    empirical = result.diagnostics.get("empirical_upper")
-    if empirical and result.upper and LOOSE * empirical < result.upper.value:
-        yield "", f"{_figure(empirical, ROUND_CEILING)}  empirical at {level}, not guaranteed"
+    yield from figure_rows(result, result.confidence, result.verdict, result.decision)
     if isinstance(search := result.diagnostics.get("search"), dict) and "radius" in search:
         extent = f"complete within {search['radius']:g} deviations" if search["complete"] else "a partial list"
         yield "Search", f"{len(result.diagnostics['dominating_points'])} dominating point(s), {extent}"
     for name, assumption in result.assumptions.items():
-        yield "Assumption", f"{name}: {_fate(assumption)}"
+        yield "Assumption", f"{name}: {fate(assumption)}"
         yield from (("", line) for line in _counterexample(assumption.counterexample or {}))
     if not result.assumptions:
         yield "Assumptions", "none declared"
-    if estimate and result.status == "complete" and (calls := _naive_calls(estimate)):
+    if result.estimate and result.status == "complete" and (calls := naive_calls(result.estimate)):
         yield "Naive MC", f"would need about {calls:.1e} calls for the same standard error"
     for warning in result.warnings:
         yield "Warning", warning
@@ -67,44 +69,6 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         notes.append(str(advice))
     if notes:
         yield "Note", " ".join(notes)
-
-
-def _figure(value: float, rounding: str) -> str:
-    """Three digits, rounded outward so that a printed bound is still a bound."""
-    return f"{float(Context(prec=3, rounding=rounding).create_decimal(repr(float(value)))):.2e}"
-
-
-def _basis(bound: Bound, level: str) -> str:
-    assumes = " and ".join(bound.assumes)
-    if bound.grade == "certified":
-        return f"certified at {level}, assumes {assumes or 'nothing'} ({bound.method})"
-    return f"empirical at {level}, not guaranteed{f', assumes {assumes}' if assumes else ''} ({bound.method})"
-
-
-def _fate(assumption: Assumption) -> str:
-    if assumption.verdict == "untested":
-        return "declared, and not tested by this run"
-    if assumption.verdict == "refuted":
-        return "refuted by simulated points"
-    return f"unrefuted in {assumption.tests:,} tests, which does not prove it"
-
-
-def _verdict(result: Result) -> str:
-    limit = f"{result.options['require']:.2e}"
-    deciding = result.upper if result.verdict == "pass" else result.lower
-    if result.verdict != "undecided" and deciding and deciding.assumes:
-        limit += f", if the scenario is {' and '.join(deciding.assumes)} as declared"
-    return {
-        "pass": f"pass: the certified upper bound is at or below {limit}",
-        "fail": f"fail: the certified lower bound is above {limit}",
-    }.get(str(result.verdict), f"undecided: no certified bound settles the limit of {limit}")
-
-
-def _naive_calls(estimate: Estimate) -> float | None:
-    if not (estimate.std_error > 0 and 0 < estimate.value < 1):
-        return None
-    calls = (estimate.value / estimate.std_error) * (1 - estimate.value) / estimate.std_error
-    return calls if math.isfinite(calls) else None
 
 
 def _counterexample(points: dict[str, Any]) -> Iterator[str]:

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .._calls.simulator import Batch, Simulator, takes_seeds
-from .._errors import ConfigError, RunError
-from .._failures import Failures, read_failures
-from .._fingerprint import Fingerprint
-from .._folder import FAILURES, Folder
-from .._manifest import Manifest
-from .._registry import Choice, Registry
-from .._scenario import Scenario
-from .outcome import ExitCode
-from .stored import surroundings
-from .trace_plot import trace_png
+from ..._calls.simulator import Batch, Simulator, takes_seeds
+from ..._errors import ConfigError, RunError
+from ..._failures import Failures, read_failures
+from ..._fingerprint import Fingerprint
+from ..._folder import FAILURES, Folder
+from ..._manifest import Manifest
+from ..._registry import Choice, Registry
+from ..._scenario import Scenario
+from ..outcome import ExitCode
+from ..stored import surroundings
+from ..trace_plot import trace_png
 
 PLOT = "replay.png"
 MOST_INPUTS_SHOWN = 30
@@ -32,8 +32,8 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
     folder, row = Folder(arguments.folder), arguments.row
     manifest, failures = Manifest.read(folder.path), _failures_in(folder.path, row)
     values, saved, seed = failures.values[row - 1], failures.margins[row - 1], failures.seeds[row - 1]
-    with surroundings(manifest, arguments.plugins) as registry:
-        scenario = _scenario_of(manifest, registry, len(values))
+    with surroundings(manifest, arguments.plugins) as files:
+        scenario = _scenario_of(manifest, Registry(files), len(values))
         print(f"{scenario.name}: failure {row:,} of the {len(failures.margins):,} saved, most likely first\n")
         width = max(map(len, list(scenario.inputs)[:MOST_INPUTS_SHOWN]))
         for name, value in zip(scenario.inputs, values[:MOST_INPUTS_SHOWN], strict=False):

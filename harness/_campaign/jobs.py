@@ -1,0 +1,80 @@
+"""A campaign as it stands on disk, finished or not."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import ConfigError
+from .._folder import RESULT
+from .._result import Result, read_result
+from .records import JOBS, JobRecord, Plan, Risk, by_option
+
+
+@dataclass(frozen=True)
+class Job:
+    """`options` are its overrides by name. `result` is None unless the run reached its end."""
+
+    number: int
+    options: dict[str, str]
+    scenario: str
+    status: str  # a result's, or `not_started`
+    folder: str | None = None  # relative to the campaign's
+    result: Result | None = None
+    risk: Risk | None = None
+    error: str | None = None
+    refused: bool = False  # whether the error was in its configuration
+
+    @property
+    def outcome(self) -> str:
+        """The verdict, or without one the status, in words."""
+        return ((self.result and self.result.verdict) or self.status).replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Campaign:
+    folder: Path
+    plan: Plan
+    jobs: list[Job]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Campaign":
+        plan = Plan.read(folder)
+        recorded = {int(file.stem) for file in (folder / JOBS).glob("*.json") if file.stem.isdecimal()}
+        return cls(folder, plan, [_job(folder, plan, number) for number in sorted({*range(len(plan.jobs)), *recorded})])
+
+    @property
+    def swept(self) -> list[str]:
+        """The options whose values differ between jobs."""
+        names = dict.fromkeys(name for job in self.jobs for name in job.options)
+        return [name for name in names if len({job.options.get(name) for job in self.jobs}) > 1]
+
+
+def _job(campaign: Path, plan: Plan, number: int) -> Job:
+    options = by_option(plan.jobs[number] if number < len(plan.jobs) else [])
+    try:
+        record = JobRecord.read(campaign, number)
+    except ConfigError as error:
+        return Job(number, options, options.get("scenario", ""), "error", error=str(error))
+    if record is None:
+        return Job(number, options, options.get("scenario", ""), "not_started")
+    result, problem = None, record.error
+    if problem is None and (record.code is not None or (campaign / record.folder / RESULT).exists()):
+        try:
+            result = None if record.scenario == "" else read_result(campaign / record.folder / RESULT)
+        except ConfigError as error:
+            problem = str(error)
+    if result and result.status == "error":
+        problem = " ".join(result.warnings)
+    status = "error" if problem else result.status if result else "interrupted" if record.code is None else "complete"
+    finished = result if result and result.finished else None
+    refused = record.code == 2
+    return Job(
+        number,
+        by_option(record.overrides),
+        record.scenario,
+        status,
+        record.folder,
+        finished,
+        record.risk,
+        problem,
+        refused,
+    )

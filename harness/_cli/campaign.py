@@ -1,0 +1,68 @@
+"""A campaign summed up: its files, its table at the terminal, and its exit code."""
+
+import textwrap
+from collections import Counter
+from pathlib import Path
+
+from .._campaign.jobs import Campaign, Job
+from .._campaign.risk import Total, totals
+from .._campaign.tables import write_tables
+from .._findings import Bound
+from .._wording import rounded_up
+from .outcome import VERDICT_CODES, WORST_FIRST, ExitCode, worst
+from .summary import WIDTH, figure_rows, laid_out
+
+MOST_SHOWN = 40  # jobs; the worst come first when there are more
+MOST_TOTALS_SHOWN = 5
+
+
+def sum_up(folder: Path) -> ExitCode:
+    campaign = Campaign.read(folder)
+    risks = totals(campaign)
+    write_tables(campaign, risks)
+    counts = Counter(job.outcome for job in campaign.jobs)
+    print(f"\nCampaign of {len(campaign.jobs):,} job(s): {', '.join(f'{n:,} {name}' for name, n in counts.items())}\n")
+    print(_table(campaign))
+    for total in risks[:MOST_TOTALS_SHOWN]:
+        print(f"\n{_total(total)}")
+    print(f"\nSaved summary.csv{', totals.csv' * bool(risks)} and report.html in {folder}", flush=True)
+    return worst([*map(_code, campaign.jobs), *(VERDICT_CODES[total.verdict] for total in risks)])
+
+
+def _code(job: Job) -> ExitCode:
+    if job.result or job.status == "complete":
+        return VERDICT_CODES[job.result.verdict if job.result else None]
+    return ExitCode.BAD_INPUT if job.refused else ExitCode.RUN_ERROR
+
+
+def _table(campaign: Campaign) -> str:
+    jobs, swept = campaign.jobs, [name for name in campaign.swept if name != "scenario"]
+    if len(jobs) > MOST_SHOWN:
+        jobs = sorted(jobs, key=lambda job: WORST_FIRST.index(_code(job)))[:MOST_SHOWN]
+    rows = [["job", "scenario", *swept, "outcome", "estimate", "upper bound"]]
+    for job in jobs:
+        estimate, upper = (job.result.estimate, job.result.upper) if job.result else (None, None)
+        figures = [f"{estimate.value:.2e}" if estimate else "", _bound(upper)]
+        rows.append(
+            [str(job.number), job.scenario, *(job.options.get(name, "") for name in swept), job.outcome, *figures]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines += [f"and {len(campaign.jobs) - len(jobs):,} more, none worse"] * (len(jobs) < len(campaign.jobs))
+    errors = [
+        textwrap.fill(f"Job {job.number}: {job.error}", WIDTH, subsequent_indent="  ") for job in jobs if job.error
+    ]
+    return "\n".join([*lines, *[""] * bool(errors), *errors])
+
+
+def _bound(bound: Bound | None) -> str:
+    if bound is None:
+        return ""
+    return f"{rounded_up(bound.value)} {bound.grade}{', assumes ' * bool(bound.assumes)}{' and '.join(bound.assumes)}"
+
+
+def _total(total: Total) -> str:
+    options = "".join(f", {name}={value}" for name, value in total.options.items())
+    rows = [*figure_rows(total.findings, total.confidence, total.verdict, total.decision)]
+    rows += [("Warning", warning) for warning in total.findings.warnings]
+    return "\n".join([f"Total failures for each unit of exposure{options}", *laid_out(rows)])

@@ -1,0 +1,77 @@
+"""Finish an interrupted run or campaign, without repeating the calls in its journals."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from ..._campaign.records import PLAN, Plan
+from ..._errors import ConfigError
+from ..._manifest import Manifest
+from ..._registry import DEFAULT_METHODS, Choice, Registry
+from ..._settings import MAY_CHANGE, may_change
+from ..jobs import run_jobs
+from ..outcome import ExitCode
+from ..progress import ProgressDisplay
+from ..single import run_and_describe
+from ..stored import surroundings
+
+LAUNCHER = ("hydra/launcher", "hydra.launcher.")
+CHANGEABLE = f"{', '.join(MAY_CHANGE)}, and a campaign's hydra/launcher"
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, help="the folder of the run or campaign")
+    parser.add_argument("changes", nargs="*", metavar="OPTION=VALUE", help=f"any of {CHANGEABLE}")
+
+
+def perform(arguments: argparse.Namespace) -> ExitCode:
+    folder, changes = arguments.folder.absolute(), _parsed(arguments.changes)
+    is_campaign = (folder / PLAN).exists()
+    if fixed := [key for key in changes if not (may_change(key) or (is_campaign and key.startswith(LAUNCHER)))]:
+        raise ConfigError(f"{fixed[0]} cannot change on resuming. Only these can: {CHANGEABLE}.")
+    if not is_campaign:
+        return _resume_run(folder, arguments.plugins, changes)
+    plan = Plan.read(folder)
+    # Another executor or launcher does not take the options of the old one.
+    dropped = tuple(f"{key.replace('/', '.')}." for key in changes)
+    keys = [argument.lstrip("+").partition("=")[0] for argument in plan.arguments]
+    kept = [
+        each
+        for each, key in zip(plan.arguments, keys, strict=True)
+        if not f"{key.replace('/', '.')}.".startswith(dropped)
+    ]
+    with surroundings(plan, arguments.plugins) as files:
+        return run_jobs(files, [*kept, *arguments.changes], resumed=folder)
+
+
+def _resume_run(folder: Path, plugins: list[Path], changes: dict[str, Any]) -> ExitCode:
+    manifest = Manifest.read(folder)
+    if not {"scenario", *DEFAULT_METHODS} <= manifest.choices.keys():
+        raise ConfigError(
+            f"The run in {folder} was given Python objects, which cannot be stored. Resume it from Python: "
+            "harness.run(scenario, out=FOLDER, resume=True)."
+        )
+    choices, settings = dict(manifest.choices), dict(manifest.settings)
+    if "executor" in changes:
+        choices["executor"] = Choice(str(changes["executor"]))
+    for key, value in changes.items():
+        if (option := key.removeprefix("executor.")) != key:
+            if "executor" not in choices:
+                raise ConfigError(f"{key} needs an executor. Add executor=NAME.")
+            choices["executor"] = Choice(choices["executor"].name, {**choices["executor"].options, option: value})
+        elif key != "executor":
+            settings[key] = value
+    with surroundings(manifest, plugins) as files:
+        text, code = run_and_describe(Registry(files), choices, settings, folder, ProgressDisplay(), resume=True)
+    print(text)
+    return code
+
+
+def _parsed(changes: list[str]) -> dict[str, Any]:
+    try:
+        return {each.key_or_group: each.value() for each in OverridesParser.create().parse_overrides(changes)}
+    except HydraException as error:
+        raise ConfigError(f"Cannot read {' '.join(changes)!r}. Write OPTION=VALUE, such as workers=4.") from error

@@ -1,0 +1,107 @@
+"""The life of a campaign in the process that launches it: claim the folder, store the plan, and sum up."""
+
+import shlex
+import sys
+from contextlib import ExitStack
+from contextvars import ContextVar
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig, OmegaConf
+
+from .._campaign.records import JOBS, PLAN, Plan
+from .._campaign.risk import exposure_of
+from .._campaign.tables import SUMMARY
+from .._errors import ConfigError
+from .._folder import LOCK, RESULT, Folder
+from .._settings import may_change
+from .campaign import sum_up
+from .outcome import ExitCode
+
+_current: ContextVar["Sweep"] = ContextVar("sweep")
+
+
+class Refusal(BaseException):
+    """Carries an error out of a callback, where Hydra would turn an Exception into a warning and go on."""
+
+    def __init__(self, cause: Exception) -> None:
+        self.cause = cause
+
+
+class OnStart(Callback):
+    """Named in config.yaml. It is the one point after Hydra has chosen the folder and before it writes there."""
+
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        try:
+            _current.get().begin(config)
+        except Exception as error:
+            raise Refusal(error) from error
+
+
+class Sweep:
+    """Does nothing unless Hydra starts a sweep inside it."""
+
+    def __init__(self, files: list[Path], arguments: list[str], resumed: bool) -> None:
+        self._files, self._arguments, self._resumed = files, arguments, resumed
+        self._folder: Folder | None = None
+        self._held = ExitStack()
+        self.code = ExitCode.DONE
+
+    def __enter__(self) -> Self:
+        self._held.callback(_current.reset, _current.set(self))
+        return self
+
+    def begin(self, config: DictConfig) -> None:
+        plan = Plan(self._arguments, [str(file) for file in self._files], str(Path.cwd()), _planned_jobs(config))
+        if isinstance(config.exposure, DictConfig):
+            for scenario in plan.scenarios:
+                exposure_of(scenario, config.exposure)
+        folder = Folder(Path(config.hydra.sweep.dir))
+        self._held.enter_context(folder.held())
+        if self._resumed:
+            if _fixed(plan) != _fixed(Plan.read(folder.path)):
+                raise ConfigError(
+                    f"The jobs are no longer those that {folder.path} began with. Restore its YAML files."
+                )
+        elif folder.holds(PLAN, SUMMARY, RESULT):
+            raise ConfigError(
+                f"{folder.path} already holds a campaign or a run, which is never overwritten. Choose a new folder, or "
+                "finish that one with `harness resume`."
+            )
+        else:
+            plan.write(folder.path)
+        self._folder = folder
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        with self._held:
+            if (folder := self._folder) is None:
+                return
+            if isinstance(error, ConfigError) and not self._resumed and not folder.holds(JOBS):
+                folder.remove(PLAN, LOCK, "multirun.yaml")  # Hydra refused a job before it launched any
+                return
+            if error is not None:
+                error.__notes__ = [f"To finish the campaign: harness resume {shlex.quote(str(folder.path))}"]
+                print(file=sys.stderr)
+            self.code = sum_up(folder.path)
+
+
+def _planned_jobs(config: DictConfig) -> list[list[str]]:
+    """The overrides of each job, in the order in which Hydra's sweeper will number them."""
+    sweeper = config.hydra.sweeper
+    if not sweeper._target_.endswith(".BasicSweeper"):
+        raise ConfigError("A campaign must know its jobs beforehand. Use Hydra's basic sweeper, with any launcher.")
+    given: Any = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
+    lines = [*(f"{key}={value}" for key, value in (sweeper.params or {}).items()), *given]
+    overrides = OverridesParser.create(GlobalHydra.instance().config_loader()).parse_overrides(lines)
+    if any(getattr(each.value(), "shuffle", False) for each in overrides):
+        raise ConfigError("A campaign's jobs must keep their order, so that it can be resumed. Drop shuffle().")
+    return [list(job) for batch in BasicSweeper.split_arguments(overrides, None) for job in batch]
+
+
+def _fixed(plan: Plan) -> list[list[str]]:
+    return [sorted(each for each in job if not may_change(each.partition("=")[0])) for job in plan.jobs]

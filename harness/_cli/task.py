@@ -1,0 +1,111 @@
+"""One job that Hydra has composed. A launcher may run it in another process, so it builds all that it needs."""
+
+import os
+from contextlib import chdir
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from .. import _options
+from .._campaign.records import JobRecord, Plan, Risk, by_option
+from .._campaign.risk import exposure_of, split_confidence
+from .._errors import ConfigError
+from .._experiments import PLOT, TABLE, Context, run_experiment
+from .._registry import Choice, Registry
+from .._result import finished_result
+from .._settings import Settings
+from . import config
+from .outcome import ExitCode, message_of, report
+from .progress import ProgressDisplay
+from .single import run_and_describe
+
+RAN_TO_ITS_END = (ExitCode.DONE, ExitCode.FAILED, ExitCode.UNDECIDED)
+
+
+@dataclass
+class Task:
+    """It raises no error, so that the rest of a sweep still runs."""
+
+    files: list[Path]
+    owner: int  # the process that the user started
+    codes: list[ExitCode] = field(default_factory=list)  # a campaign's are read from its folder instead
+
+    def __call__(self, composed: DictConfig) -> None:
+        about = HydraConfig.get()
+        with chdir(about.runtime.cwd):  # relative paths mean the same under hydra.job.chdir
+            try:
+                if about.mode == RunMode.MULTIRUN:
+                    self._as_part_of_campaign(composed, about)
+                else:
+                    self._alone(composed, about)
+            except Exception as error:
+                self.codes.append(report(error))
+
+    def _alone(self, composed: DictConfig, about: Any) -> None:
+        choices, settings = config.read(composed)
+        if [settings.pop("exposure"), settings.pop("require_total")] != [None, None]:
+            raise ConfigError("exposure and require_total are for a campaign. Add -m, or drop them.")
+        text, code = self._perform(choices, settings, Path(about.runtime.output_dir), about, resume=False)
+        print(text, flush=True)
+        self.codes.append(code)
+
+    def _as_part_of_campaign(self, composed: DictConfig, about: Any) -> None:
+        campaign, number, overrides = Path(about.sweep.dir).absolute(), int(about.job.num), list(about.overrides.task)
+        earlier = JobRecord.read(campaign, number)
+        if earlier and earlier.code in RAN_TO_ITS_END and _is_whole(campaign / earlier.folder):
+            return
+        folder = earlier.folder if earlier else os.path.relpath(about.runtime.output_dir, campaign)
+        scenario = "" if "experiment" in composed else about.runtime.choices["scenario"] or ""
+        record = JobRecord(overrides, folder, scenario)
+        title = f"\nJob {number}: {' '.join(overrides)}\n"
+        if os.getpid() == self.owner:  # elsewhere jobs run side by side, so each prints in one piece at its end
+            print(title, end="", flush=True)
+            title = ""
+        try:
+            choices, settings = config.read(composed)
+            record = replace(record, risk=_take_risk(settings, scenario, campaign))
+            record.write(campaign, number)
+            text, code = self._perform(choices, settings, campaign / folder, about, resume=earlier is not None)
+            print(title + text, flush=True)
+        except Exception as error:
+            print(title, end="", flush=True)
+            record, code = replace(record, error=message_of(error)), report(error)
+        replace(record, code=int(code)).write(campaign, number)
+
+    def _perform(
+        self, choices: dict[str, Choice], settings: dict[str, Any], folder: Path, about: Any, resume: bool
+    ) -> tuple[str, ExitCode]:
+        registry = Registry(self.files)
+        display = ProgressDisplay(silent=os.getpid() != self.owner)  # jobs side by side would garble it
+        if (preset := settings.pop("experiment", None)) is None:
+            return run_and_describe(registry, choices, settings, folder, display, resume)
+        keys = {key.partition(".")[0] for key in by_option(list(about.overrides.task))}
+        if ignored := sorted(keys & {"scenario", "estimator", "require"}):
+            raise ConfigError(f"An experiment takes no {ignored[0]} option. Drop it, or use experiment.only=[METHOD].")
+        del choices["scenario"]
+        with display:
+            registry.register(display)
+            exhibit = run_experiment(preset, Context(registry, choices, settings, folder, display.announce))
+        return f"{exhibit.text()}\n\nSaved {TABLE} and {PLOT} in {folder}", ExitCode.DONE
+
+
+def _is_whole(folder: Path) -> bool:
+    return (folder / TABLE).exists() or finished_result(folder) is not None
+
+
+def _take_risk(settings: dict[str, Any], scenario: str, campaign: Path) -> Risk | None:
+    """Remove the campaign's options from `settings`, and give the job its share of the confidence."""
+    exposures, limit = settings.pop("exposure"), settings.pop("require_total")
+    if exposures is None:
+        if limit is not None:
+            raise ConfigError("require_total needs each scenario's exposure. Set exposure='{NAME: NUMBER, ...}'.")
+        return None
+    if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not 0 < limit < 1e300):
+        raise ConfigError(f"require_total is {limit!r}. Give a number of failures above 0, such as 1e-4.")
+    confidence = Settings(**_options.resolve(Settings, {"confidence": settings["confidence"]})).confidence
+    settings["confidence"] = split_confidence(confidence, len(Plan.read(campaign).scenarios))
+    return Risk(exposure_of(scenario, exposures), confidence, limit)
