@@ -1,9 +1,15 @@
 import json
+import re
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+
+from harness._cli.command import SUBCOMMANDS
+from harness._registry import Registry
+from harness._settings import Settings
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "cut_in.py"
 QUICK = ("scenario=emergency_braking", "scenario.median_gap=20", "estimator=naive_mc")
@@ -76,3 +82,21 @@ def test_bad_input_gets_one_message(cli, arguments, message):
 def test_a_printed_bound_is_rounded_outward(cli):
     _, out, _ = cli("scenario=sigmoid_2d", "estimator=naive_mc", "budget=3000")
     assert "Upper bound  9.99e-04" in out  # 9.9808e-04
+
+
+def test_help_names_everything_and_loads_nothing_heavy():
+    script = "import sys; from harness._cli import main; main(['--help']); print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert not {"numpy", "hydra", "pluggy"} & set(done.stderr.split())
+    names = [name for factories in Registry().factories.values() for name in factories]
+    presets = [file.stem for file in (EXAMPLE.parents[1] / "conf" / "experiment").glob("*.yaml")]
+    assert {*names, *presets, *SUBCOMMANDS} <= set(re.findall(r"\w+", done.stdout))
+    defaults = {name: "null" if value is None else value for name, value in asdict(Settings()).items()}
+    assert all(f"{name}={value} " in done.stdout for name, value in defaults.items())
+
+
+@pytest.mark.parametrize("name", SUBCOMMANDS)
+def test_every_command_has_its_own_help(cli, capfd, name):
+    with pytest.raises(SystemExit, match="0"):
+        cli(name, "--help")
+    assert f"usage: harness {name}" in capfd.readouterr().out

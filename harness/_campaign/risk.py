@@ -40,6 +40,18 @@ def exposure_of(scenario: str, exposures: Any) -> float:
     return float(exposure)
 
 
+def check_exposures(scenarios: list[str], exposures: Any) -> None:
+    """A total must cover every scenario that has an exposure, or it would pass on a part of the risk."""
+    for scenario in scenarios:
+        exposure_of(scenario, exposures)
+    for name in exposures if scenarios and isinstance(exposures, Mapping) else ():
+        if name not in scenarios and exposure_of(name, exposures):
+            raise ConfigError(
+                f"{name} has an exposure, but the campaign does not run it, so the total would leave it out. "
+                f"Add it to scenario=, or set exposure.{name}=0."
+            )
+
+
 def split_confidence(confidence: float, scenarios: int) -> float:
     return 1 - (1 - confidence) / scenarios if scenarios > 1 else confidence
 

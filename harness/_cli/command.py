@@ -45,7 +45,8 @@ def _perform(arguments: list[str]) -> ExitCode:
     files = [file.resolve() for file in own.plugins]
     if not rest or rest[0] not in SUBCOMMANDS:
         if rest and rest[0].isalpha():
-            raise unknown("command", rest[0], SUBCOMMANDS)
+            remedy = "To run a job, write OPTION=VALUE, such as scenario=idm."
+            raise ConfigError(f"{unknown('command', rest[0], SUBCOMMANDS)} {remedy}")
         from .jobs import run_jobs
 
         return run_jobs(files, rest)

@@ -15,7 +15,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from .._campaign.records import JOBS, PLAN, Plan
-from .._campaign.risk import exposure_of
+from .._campaign.risk import check_exposures
 from .._campaign.tables import SUMMARY
 from .._errors import ConfigError
 from .._folder import LOCK, RESULT, Folder
@@ -59,8 +59,7 @@ class Sweep:
     def begin(self, config: DictConfig) -> None:
         plan = Plan(self._arguments, [str(file) for file in self._files], str(Path.cwd()), _planned_jobs(config))
         if isinstance(config.exposure, DictConfig):
-            for scenario in plan.scenarios:
-                exposure_of(scenario, config.exposure)
+            check_exposures(plan.scenarios, config.exposure)
         folder = Folder(Path(config.hydra.sweep.dir))
         self._held.enter_context(folder.held())
         if self._resumed:

@@ -12,7 +12,7 @@ from omegaconf import DictConfig
 
 from .. import _options
 from .._campaign.records import JobRecord, Plan, Risk, by_option
-from .._campaign.risk import exposure_of, split_confidence
+from .._campaign.risk import check_exposures, exposure_of, split_confidence
 from .._errors import ConfigError
 from .._experiments import PLOT, TABLE, Context, run_experiment
 from .._registry import Choice, Registry
@@ -107,5 +107,8 @@ def _take_risk(settings: dict[str, Any], scenario: str, campaign: Path) -> Risk 
     if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not 0 < limit < 1e300):
         raise ConfigError(f"require_total is {limit!r}. Give a number of failures above 0, such as 1e-4.")
     confidence = Settings(**_options.resolve(Settings, {"confidence": settings["confidence"]})).confidence
-    settings["confidence"] = split_confidence(confidence, len(Plan.read(campaign).scenarios))
+    scenarios = Plan.read(campaign).scenarios or [scenario]
+    if isinstance(exposures, dict):
+        check_exposures(scenarios, exposures)
+    settings["confidence"] = split_confidence(confidence, len(scenarios))
     return Risk(exposure_of(scenario, exposures), confidence, limit)

@@ -1,0 +1,200 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from .helpers import Q, figures
+
+HARNESS = Path(sys.executable).with_name("harness")
+PLUGIN = """
+import os, signal
+from pathlib import Path
+import harness
+from scipy import stats
+
+def tail(distance):
+    def scenario(shift: float = 0.0):
+        def margin(x):
+            with open("calls", "a") as log:
+                log.write(f"{len(x)}\\n")
+            if distance == 2 and Path("bomb").exists() and len(Path("calls").read_text().split()) % 5 == 0:
+                Path("bomb").unlink()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return distance + shift - x[:, 0]
+        return harness.Scenario(f"tail{distance}", {"x": stats.norm()}, margin)
+    return scenario
+
+def broken():
+    return harness.Scenario("broken", {"x": stats.norm()}, lambda x: 1 / 0)
+
+def from_file(path: str):
+    distance = float(Path(path).read_text())
+    return harness.Scenario("from_file", {"x": stats.norm()}, lambda x: distance - x[:, 0])
+
+@harness.hookimpl
+def harness_scenarios():
+    return {"often": tail(1), "seldom": tail(2), "never": tail(9), "broken": broken, "from_file": from_file}
+"""
+SWEEP = ("--plugins", "tails.py", "-m", "estimator=naive_mc", "budget=4000")
+
+
+@pytest.fixture(autouse=True)
+def plugin(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("tails.py").write_text(PLUGIN)
+
+
+def table(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def stored(folder):
+    return json.loads((Path(folder) / "result.json").read_text())
+
+
+def calls_made():
+    return sum(map(int, Path("calls").read_text().split()))
+
+
+def command(*arguments):
+    return subprocess.run([HARNESS, *arguments], capture_output=True, text=True, check=False)
+
+
+def test_the_summary_has_a_row_for_each_job(cli):
+    code, out, _ = cli(*SWEEP, "scenario=often,seldom", "scenario.shift=-0.5,0", "hydra.sweep.dir=c")
+    rows = table("c/summary.csv")
+    assert code == 0 and "Campaign of 4" in out and Path("c/report.html").exists()
+    assert [(row["scenario"], float(row["scenario.shift"])) for row in rows] == [
+        (name, shift) for name in ("often", "seldom") for shift in (-0.5, 0)
+    ]
+    for row, distance in zip(rows, (0.5, 1, 1.5, 2), strict=True):
+        assert abs(float(row["estimate"]) - Q(distance)) < 4.5 * float(row["std_error"])
+        assert float(row["upper"]) == stored(Path("c", row["folder"]))["upper"]["value"]
+
+
+@pytest.mark.parametrize(
+    ("scenarios", "limit", "verdicts", "code"),
+    [
+        ("seldom,never", 0.1, ["pass", "pass"], 0),
+        ("often,never", 0.1, ["fail", "pass"], 3),
+        ("never,never", 1e-6, ["undecided", "undecided"], 4),
+        ("never,often", 1e-6, ["undecided", "fail"], 3),
+        ("broken,often", 0.1, ["", "fail"], 1),
+    ],
+)
+def test_the_exit_code_is_the_worst_outcome(cli, scenarios, limit, verdicts, code):
+    assert cli(*SWEEP, f"scenario={scenarios}", f"require={limit}", "hydra.sweep.dir=c")[0] == code
+    assert [row["verdict"] for row in table("c/summary.csv")] == verdicts
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_every_launcher_gives_the_same_campaign(cli, launcher):
+    job = (*SWEEP, "scenario=broken,seldom", "require=0.1")
+    assert cli(*job, "hydra.sweep.dir=basic")[0] == 1
+    done = command(*job, "workers=2", f"hydra/launcher={launcher}", "hydra.sweep.dir=launched")
+    broken, healthy = table("launched/summary.csv")
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert broken["status"] == "error" and "ZeroDivisionError" in broken["error"] and not broken["estimate"]
+    assert healthy == table("basic/summary.csv")[1] and healthy["verdict"] == "pass"
+
+
+def test_a_killed_campaign_is_finished_without_repeating_its_calls(cli):
+    job = (*SWEEP, "scenario=often,seldom,never", "require=0.5")
+    cli(*job, "hydra.sweep.dir=whole")
+    Path("calls").unlink()
+    Path("bomb").touch()
+    assert command(*job, "hydra.sweep.dir=c").returncode == -signal.SIGKILL
+    in_flight = int(Path("calls").read_text().split()[-1])
+    assert cli("report", "c")[0] == 0
+    assert [row["status"] for row in table("c/summary.csv")] == ["complete", "interrupted", "not_started"]
+    Path("c").rename("moved")
+    assert cli("resume", "moved")[0] == 0
+    assert table("moved/summary.csv") == table("whole/summary.csv")
+    assert figures(stored("moved/1")) == figures(stored("whole/1"))
+    assert cli("resume", "moved")[0] == 0 and calls_made() == 3 * 4000 + in_flight
+
+
+def test_resuming_tries_a_failed_job_again(cli):
+    Path("a.txt").write_text("1")
+    assert cli(*SWEEP, "scenario=from_file", "scenario.path=a.txt,b.txt", "hydra.sweep.dir=c")[0] == 2
+    assert "b.txt" in table("c/summary.csv")[1]["error"]
+    Path("b.txt").write_text("2")
+    assert cli("resume", "c")[0] == 0
+    assert [(row["status"], row["error"]) for row in table("c/summary.csv")] == [("complete", "")] * 2
+
+
+def test_a_campaign_is_never_overwritten(cli):
+    cli(*SWEEP, "scenario=often", "hydra.sweep.dir=c")
+    before = {file: file.read_bytes() for file in Path("c").rglob("*") if file.is_file()}
+    code, _, errors = cli(*SWEEP, "scenario=seldom", "hydra.sweep.dir=c")
+    assert code == 2 and "never overwritten" in errors
+    assert before == {file: file.read_bytes() for file in Path("c").rglob("*") if file.is_file()}
+
+
+@pytest.mark.parametrize(("times_the_truth", "verdict", "code"), [(2, "pass", 0), (0.5, "fail", 3)])
+def test_the_total_risk_splits_the_confidence(cli, times_the_truth, verdict, code):
+    truth = 3 * Q(1) + 40 * Q(2)
+    options = ("exposure={often: 3, seldom: 40}", f"require_total={times_the_truth * truth}", "seed=0,1")
+    assert cli(*SWEEP, "scenario=often,seldom", *options, "hydra.sweep.dir=c")[0] == code
+    rows, totals = table("c/summary.csv"), table("c/totals.csv")
+    assert {float(row["confidence"]) for row in rows} == {0.975}
+    assert [(total["seed"], total["verdict"], total["confidence"]) for total in totals] == [
+        (seed, verdict, "0.95") for seed in "01"
+    ]
+    for total in totals:
+        parts = [row for row in rows if row["seed"] == total["seed"]]
+        for figure in ("estimate", "lower", "upper"):
+            assert float(total[figure]) == pytest.approx(sum(float(r["exposure"]) * float(r[figure]) for r in parts))
+        assert abs(float(total["estimate"]) - truth) < 4.5 * float(total["std_error"])
+
+
+def test_a_total_with_a_failed_job_cannot_pass(cli):
+    options = ("exposure={never: 1, broken: 1}", "require_total=0.5")
+    assert cli(*SWEEP, "scenario=never,broken", *options, "hydra.sweep.dir=c")[0] == 1
+    [total] = table("c/totals.csv")
+    assert (total["verdict"], total["upper"], total["estimate"]) == ("undecided", "", "")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["scenario=often,seldom", "exposure={often: 1}"], "Give every scenario an exposure"),
+        (["scenario=often", "exposure={often: 1, seldom: 2}"], "would leave it out"),
+        (["exposure={idm: 1, seldom: 2}"], "would leave it out"),
+        (["scenario=often", "exposure={often: -1}"], "from 0 up"),
+        (["scenario=often", "require_total=1e-3"], "needs each scenario's exposure"),
+    ],
+)
+def test_a_bad_exposure_is_refused_before_any_call(cli, options, message):
+    code, _, errors = cli(*SWEEP, *options)
+    assert code == 2 and message in errors and not Path("calls").exists()
+
+
+def test_the_preset_totals_two_scenarios(cli):
+    code, out, _ = cli("experiment=campaign", "estimator=naive_mc", "budget=1000", "hydra.sweep.dir=c")
+    assert code == 4 and "Total failures" in out
+    assert [row["scenario"] for row in table("c/summary.csv")] == ["idm", "emergency_braking"]
+
+
+def test_two_runs_started_at_once_keep_their_own_folders():
+    job = [HARNESS, "--plugins", "tails.py", "scenario=often", "estimator=naive_mc"]
+    processes = [subprocess.Popen([*job, f"seed={seed}"], stdout=subprocess.DEVNULL) for seed in (0, 1)]
+    assert [process.wait() for process in processes] == [0, 0]
+    results = [stored(file.parent) for file in Path("outputs").rglob("result.json")]
+    assert sorted((each["seed"], each["status"]) for each in results) == [(0, "complete"), (1, "complete")]
+
+
+@pytest.mark.parametrize("chdir", [True, False])
+@pytest.mark.parametrize("sweep", [True, False])
+def test_relative_paths_mean_the_same_everywhere(cli, chdir, sweep):
+    Path("distance.txt").write_text("0")
+    job = ["--plugins", "tails.py", "scenario=from_file", "scenario.path=distance.txt", "estimator=naive_mc"]
+    place = ["-m", "hydra.sweep.dir=out"] if sweep else ["hydra.run.dir=out/0"]
+    assert cli(*job, *place, f"hydra.job.chdir={chdir}")[0] == 0
+    assert stored("out/0")["estimate"]["value"] == pytest.approx(0.5, abs=0.025)
+    assert not Path("out/0/out").exists()
