@@ -198,3 +198,16 @@ def test_relative_paths_mean_the_same_everywhere(cli, chdir, sweep):
     assert cli(*job, *place, f"hydra.job.chdir={chdir}")[0] == 0
     assert stored("out/0")["estimate"]["value"] == pytest.approx(0.5, abs=0.025)
     assert not Path("out/0/out").exists()
+
+
+def test_a_campaign_in_a_users_file_is_run_or_refused_but_never_ignored(cli):
+    file = Path("conf/experiment/campaign.yaml")
+    file.parent.mkdir(parents=True)
+    file.write_text("# @package _global_\nrequire: 1e-9\nhydra: {sweeper: {params: {scenario: often}}}\n")
+    code, _, errors = cli(*SWEEP, "--config-dir=conf", "experiment=campaign")
+    assert code == 2 and "campaign.yaml would be ignored" in errors
+    file.rename(file.with_stem("nightly"))
+    assert cli(*SWEEP, "--config-dir=conf", "experiment=nightly")[0] == 3
+    Path("conf/config.yaml").write_text("require: 1e-9\n")
+    code, _, errors = cli("--config-dir=conf")
+    assert code == 2 and "config.yaml would be ignored" in errors

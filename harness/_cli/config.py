@@ -1,6 +1,8 @@
 """Between Hydra and the plugins: offers their options, reads the choices back, and words its errors."""
 
 import re
+from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
@@ -14,6 +16,7 @@ from .._errors import ConfigError, unknown
 from .._registry import DEFAULT_METHODS, KINDS, Choice, Registry
 from .._settings import Settings
 
+BUILT_IN = "harness.conf"
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
 
 
@@ -47,6 +50,24 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
         elif kind != "executor":
             raise ConfigError(f"No {kind} is chosen. Set {kind}=NAME; `harness list` shows the names.")
     return choices, content
+
+
+def refuse_shadowed(about: Any) -> None:
+    """Hydra silently prefers a built-in file to a user's of the same name, whose requirement may be stricter."""
+    used = [
+        f"{about.job.config_name.removesuffix('.yaml')}.yaml",
+        f"experiment/{about.runtime.choices.get('experiment')}.yaml",
+    ]
+    sources = about.runtime.config_sources
+    if not any(source.provider == "main" and source.path == BUILT_IN for source in sources):
+        return
+    for name in (name for name in used if (files(BUILT_IN) / name).is_file()):
+        for file in (Path(source.path, name) for source in sources if source.schema == "file"):
+            if file.is_file() and file.read_bytes() != (files(BUILT_IN) / name).read_bytes():
+                raise ConfigError(
+                    f"{file} would be ignored, as a built-in file has that name. Give it another name in the folder "
+                    "`experiment`, and choose it with experiment=NAME."
+                )
 
 
 def tidied(arguments: list[str]) -> list[str]:

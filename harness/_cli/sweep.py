@@ -21,6 +21,7 @@ from .._errors import ConfigError
 from .._folder import LOCK, RESULT, Folder
 from .._settings import may_change
 from .campaign import sum_up
+from .config import refuse_shadowed
 from .outcome import ExitCode
 
 _current: ContextVar["Sweep"] = ContextVar("sweep")
@@ -57,6 +58,7 @@ class Sweep:
         return self
 
     def begin(self, config: DictConfig) -> None:
+        refuse_shadowed(config.hydra)
         plan = Plan(self._arguments, [str(file) for file in self._files], str(Path.cwd()), _planned_jobs(config))
         if isinstance(config.exposure, DictConfig):
             check_exposures(plan.scenarios, config.exposure)

@@ -46,6 +46,7 @@ class Task:
                 self.codes.append(report(error))
 
     def _alone(self, composed: DictConfig, about: Any) -> None:
+        config.refuse_shadowed(about)
         choices, settings = config.read(composed)
         if [settings.pop("exposure"), settings.pop("require_total")] != [None, None]:
             raise ConfigError("exposure and require_total are for a campaign. Add -m, or drop them.")
