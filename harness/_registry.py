@@ -17,6 +17,7 @@ from ._errors import ConfigError, HarnessError, describe, unknown
 
 KINDS = ("scenario", "sampler", "estimator", "solver", "executor")
 DEFAULT_METHODS = {"estimator": "deep_prae", "sampler": "boundary", "solver": "native"}
+BUILT_IN = "built-in"
 
 
 @dataclass(frozen=True)
@@ -27,45 +28,72 @@ class Choice:
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Broken:
+    """An entry point or a file that could not be loaded."""
+
+    name: str
+    origin: str
+    error: BaseException
+
+    @property
+    def cause(self) -> str:
+        return str(self.error) if isinstance(self.error, HarnessError) else describe(self.error)
+
+
 class Registry:
     """The factories of every installed plugin and of the given plugin files."""
 
     def __init__(self, files: Iterable[Path] = ()) -> None:
         self.factories: dict[str, dict[str, Callable[..., Any]]] = {kind: {} for kind in KINDS}
-        self.warnings: list[str] = []
+        self.origins: dict[tuple[str, str], str] = {}  # by kind and name
+        self.broken: list[Broken] = []
+        self.files: list[Path] = []
         self._manager = pluggy.PluginManager("harness")
         self._manager.add_hookspecs(hookspecs)
         self.hook = self._manager.hook
         # Built-ins first, so that an outsider with a clashing name is the one refused.
         entries = importlib.metadata.entry_points(group="harness")
-        for entry in sorted(entries, key=lambda entry: (not entry.module.startswith("harness."), entry.name)):
-            try:
-                self.register(entry.load())
-            except Exception as error:
-                cause = str(error) if isinstance(error, HarnessError) else describe(error)
-                self.warnings.append(f"Plugin {entry.name!r} could not be loaded: {cause}")
-        self.files = list(dict.fromkeys(file.resolve() for file in files))
-        for file in self.files:
-            try:
-                if not self.register(_import_file(file)):
-                    raise ConfigError("it has no hook. Mark harness_scenarios() with @harness.hookimpl.")
-            except (Exception, SystemExit) as error:
-                cause = str(error) if isinstance(error, HarnessError) else describe(error)
-                raise ConfigError(f"Cannot load plugins from {file}: {cause}") from error
+        for entry in sorted(entries, key=lambda entry: (not _is_built_in(entry), entry.name)):
+            self._load(entry.name, _origin_of(entry), entry.load)
+        for file in files:
+            if broken := self.load_file(file):
+                raise ConfigError(f"Cannot load plugins from {broken.origin}: {broken.cause}") from broken.error
 
-    def register(self, plugin: object) -> bool:
+    @property
+    def warnings(self) -> list[str]:
+        return [f"Plugin {each.name!r} could not be loaded: {each.cause}" for each in self.broken]
+
+    def load_file(self, file: Path) -> Broken | None:
+        """Add a plugin file, or say why not."""
+        if (file := file.resolve()) in self.files:
+            return None
+        self.files.append(file)
+        return self._load(file.name, str(file), lambda: _import_file(file))
+
+    def _load(self, name: str, origin: str, load: Callable[[], object]) -> Broken | None:
+        try:
+            if not self.register(load(), origin):
+                raise ConfigError("it has no hook. Mark harness_scenarios() with @harness.hookimpl.")
+        except (Exception, SystemExit) as error:
+            self.broken.append(Broken(name, origin, error))
+            return self.broken[-1]
+        return None
+
+    def register(self, plugin: object, origin: str = BUILT_IN) -> bool:
         """Add a module or object with hooks, wholly or not at all. Returns whether it had any."""
         if self._manager.is_registered(plugin):
             return True
         try:
             self._manager.register(plugin)
             offered = self._offered_by(plugin)
-        except Exception:
+        except BaseException:
             if self._manager.is_registered(plugin):
                 self._manager.unregister(plugin)
             raise
         for kind, factories in offered.items():
             self.factories[kind].update(factories)
+            self.origins |= {(kind, name): origin for name in factories}
         return bool(self._manager.get_hookcallers(plugin))
 
     def build(self, kind: str, choice: Choice) -> tuple[Any, dict[str, Any]]:
@@ -91,7 +119,8 @@ class Registry:
             if not caller.has_spec():
                 raise unknown("hook", caller.name, [n for n in vars(hookspecs) if n.startswith("harness_")])
             [implementation] = [each for each in caller.get_hookimpls() if each.plugin is plugin]
-            if implementation.kwargnames:  # pluggy would silently pass the default, never the real value
+            # pluggy would silently pass the default, never the real value.
+            if any(default is not _options.REQUIRED for default in _options.defaults(implementation.function).values()):
                 raise ConfigError(f"{caller.name} has an argument with a default value. Remove the default.")
             if (kind := caller.name.removeprefix("harness_").removesuffix("s")) in KINDS:
                 offered[kind] = self._checked(kind, implementation.function())
@@ -103,8 +132,19 @@ class Registry:
         ):
             raise ConfigError(f"harness_{kind}s must return a mapping from name to a function that builds it.")
         if taken := sorted(factories.keys() & self.factories[kind].keys()):
-            raise ConfigError(f"The {kind} name {taken[0]!r} is already taken. Choose another.")
+            owner = self.origins[kind, taken[0]]
+            raise ConfigError(f"The {kind} name {taken[0]!r} is already taken ({owner}). Choose another.")
         return factories
+
+
+def _is_built_in(entry: importlib.metadata.EntryPoint) -> bool:
+    return entry.module.startswith("harness.")
+
+
+def _origin_of(entry: importlib.metadata.EntryPoint) -> str:
+    if _is_built_in(entry):
+        return BUILT_IN
+    return f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.module
 
 
 def _import_file(file: Path) -> ModuleType:

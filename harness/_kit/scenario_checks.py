@@ -1,0 +1,175 @@
+"""The checks of a scenario. Each takes a `Probe`."""
+
+import pickle
+
+import numpy as np
+
+from .._calls.simulator import Simulator, seeds_for
+from .._errors import HarnessError, describe
+from .checks import Mistake, Note, Skip, Suite
+from .monotone_check import is_monotone_as_declared
+from .probe import Probe
+
+EXTREME_DISTANCES = (8.0, 30.0)  # deviations from the median; the search goes that far
+BY_COLUMN = "x has shape (n, d), a row for each call, so take an input as x[:, 0], or all as `a, b = x.T`."
+
+
+def can_be_sent_to_workers(probe: Probe) -> None:
+    pickle.loads(pickle.dumps(Simulator(probe.scenario.margin).portable())).load()
+
+
+def returns_one_number_a_row(probe: Probe) -> None:
+    for rows in dict.fromkeys((probe.batch_size, 1)):  # a run begins with a batch of one
+        values = probe.values[:rows]
+        try:
+            output = probe.output(values.copy(), probe.seeds[:rows])
+        except HarnessError:
+            raise
+        except (Exception, SystemExit) as error:
+            cause = f"The margin raised {describe(error)} for likely inputs of shape {values.shape}."
+            raise Mistake(f"{cause} {_why_it_raised(probe, rows)}") from error
+        _require_numbers(output, *values.shape)
+
+
+def _why_it_raised(probe: Probe, rows: int) -> str:
+    if _works(probe, probe.values[0]):
+        return f"It seems written for one row. {BY_COLUMN} Or loop: np.array([simulate(row) for row in x])."
+    if rows > 1 and _works(probe, probe.values[:1]):
+        return (
+            "It works for the median alone, so it may be written for one row at a time. Use np.where in place of "
+            "`if`, loop over the rows, or set batch_size=1."
+        )
+    if rows < probe.batch_size:
+        return "It must take a batch of one row too. Does it squeeze an axis away?"
+    return f"Its columns are, in order: {probe.shown(probe.values[0])}."
+
+
+def _works(probe: Probe, values: np.ndarray) -> bool:
+    try:
+        return np.size(probe.output(values.copy(), probe.seeds[:1])) == 1
+    except (Exception, SystemExit):
+        return False
+
+
+def _require_numbers(output: object, rows: int, columns: int) -> None:
+    if output is None:
+        raise Mistake("The margin returned None. Is a `return` missing?")
+    margins = np.asarray(output)
+    if margins.shape != (rows,) and (margins.shape, rows) != ((), 1):
+        causes = {
+            (columns,): f"It seems written for one row, or reduces along axis 0. {BY_COLUMN}",
+            (): "It reduces the whole batch to one number. Give min, max or sum axis=1.",
+            (rows, 1): "Drop the last axis, as with [:, 0].",
+        }
+        cause = causes.get(margins.shape, "Reduce each row to its least margin, as with .min(axis=1).")
+        raise Mistake(f"The margin returned shape {margins.shape} for {rows} rows, and must return ({rows},). {cause}")
+    if margins.dtype.kind == "b":
+        raise Mistake(
+            "The margin returned booleans, and True would read as safe. Return a distance from failure, such as the "
+            "least gap, or else np.where(failed, -1.0, 1.0)."
+        )
+    if margins.dtype.kind not in "iuf":
+        raise Mistake(f"The margin returned values of type {margins.dtype}. Return real numbers, <= 0 for a failure.")
+
+
+def is_defined_at_likely_inputs(probe: Probe) -> None:
+    if (undefined := np.isnan(probe.likely)).any():
+        raise Mistake(
+            f"The margin is NaN in {undefined.sum()} of {len(undefined)} likely rows, such as "
+            f"{probe.shown(probe.values[undefined.argmax()])}. Each would count as a failure. Look for the root or "
+            "logarithm of a negative number. If there was no conflict, return a large margin or np.inf."
+        )
+
+
+def is_safe_at_likely_inputs(probe: Probe) -> None:
+    failed = probe.likely <= 0
+    if failed.sum() <= len(failed) / 2:
+        if failed.any():
+            raise Note(f"{failed.sum()} of {len(failed)} likely rows fail, so failure is not rare. Is that expected?")
+        return
+    cause = (
+        "It seems to be 0 when safe, as a crash flag or a clipped value is. Return a distance from failure, or else "
+        "np.where(failed, -1.0, 1.0)."
+        if (probe.likely[failed] == 0).all()
+        else "Is its sign flipped? If not, check the units and the order of the columns."
+    )
+    raise Mistake(f"{failed.sum()} of {len(failed)} likely rows fail, since a margin <= 0 is a failure. {cause}")
+
+
+def leaves_its_argument_alone(probe: Probe) -> None:
+    before = probe.values[: probe.batch_size]
+    probe.output(given := before.copy(), probe.seeds[: len(before)])
+    if not np.array_equal(given, before):
+        raise Mistake(
+            "The margin wrote to its argument. A run gives it a copy, but any later use of x inside it or by another "
+            "caller sees the changed inputs. A column is a view: write `speed = speed - 1`, not `speed -= 1`."
+        )
+
+
+def is_repeatable(probe: Probe) -> None:
+    if probe.repeatable:
+        return
+    if probe.seeded:
+        raise Mistake(
+            "The same inputs and seeds gave different margins, so it ignores `seeds` or keeps state between calls. "
+            "Draw each row's noise from np.random.default_rng(seed)."
+        )
+    raise Mistake(
+        "The same inputs gave different margins, so no run could be repeated and no failure replayed. Make the noise "
+        "an input, or add a parameter `seeds` and draw each row's noise from np.random.default_rng(seed). "
+        "If there is no noise, reset the simulator's state for each row."
+    )
+
+
+def treats_each_row_alone(probe: Probe) -> None:
+    if not probe.repeatable:
+        raise Skip("The margin is not repeatable.")
+    remedy = (
+        "Give each row a generator of its own, from its own seed."
+        if probe.seeded
+        else "Look for a mean, maximum or sort over the batch, a fixed seed, or state carried from row to row."
+    )
+    if not probe.agree(probe.likely[::-1], probe.margins(probe.values[::-1], probe.seeds[::-1])):
+        raise Mistake(f"A row's margin depends on the order of the batch. {remedy}")
+    alone = [probe.margins(probe.values[[row]], probe.seeds[[row]])[0] for row in (0, -1)]
+    if not probe.agree(probe.likely[[0, -1]], np.array(alone)):
+        raise Mistake(f"A row's margin depends on the size of the batch. {remedy}")
+
+
+def uses_its_seeds(probe: Probe) -> None:
+    if not probe.repeatable:
+        raise Skip("The margin is not repeatable.")
+    if np.array_equal(probe.likely, probe.margins(probe.values, seeds_for(1, np.arange(len(probe.values))))):
+        raise Note("Other seeds gave the same margins. That is right only if the simulator has little or no noise.")
+
+
+def copes_with_extreme_inputs(probe: Probe) -> None:
+    dimension = probe.scenario.dimension
+    directions = np.vstack([np.ones(dimension), np.random.default_rng(0).standard_normal(dimension)])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    for distance in EXTREME_DISTANCES:
+        for row in probe.scenario.to_physical(distance * np.vstack([directions, -directions])):
+            if fault := probe.attempt(row)[1]:
+                raise Note(
+                    f"The margin gave {fault} at {probe.shown(row)}, {distance:g} deviations from the median. The "
+                    "search goes that far, and such a fault counts as a failure. Clip the inputs, or give them "
+                    "distributions that stay in the simulator's range."
+                )
+
+
+def shows_how_near_failure_is(probe: Probe) -> None:
+    if len(probe.seen) <= 2:
+        raise Note(
+            f"Every margin was {' or '.join(f'{margin:g}' for margin in sorted(probe.seen))}. A pass or fail outcome "
+            "works, but a distance from failure, such as the least gap, guides the search and is more accurate."
+        )
+
+
+def suite_for(probe: Probe) -> Suite:
+    others = [is_safe_at_likely_inputs, leaves_its_argument_alone, is_repeatable, treats_each_row_alone]
+    others += [uses_its_seeds] * probe.seeded + [is_monotone_as_declared] * bool(probe.scenario.monotone)
+    return Suite(
+        first=(can_be_sent_to_workers,),  # a run sends the margin before its first call, which may open a connection
+        essential=(returns_one_number_a_row, is_defined_at_likely_inputs),
+        others=(*others, copes_with_extreme_inputs, shows_how_near_failure_is),
+    )
