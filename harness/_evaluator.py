@@ -8,6 +8,7 @@ from ._calls.caller import Caller
 from ._errors import RunError
 from ._samples import FAULT_MARGIN, Samples
 from ._scenario import Scenario
+from ._sightings import Sightings
 
 FAILURES_KEPT = 10_000  # the most likely ones, so that memory does not grow with the budget
 FAILURE_VALUES_KEPT = 2_000_000  # fewer rows when they are long
@@ -32,6 +33,7 @@ class Evaluator:
         self._failure_count = 0
         self._failures = Samples(np.empty((0, scenario.dimension)), np.empty(0))
         self._failure_calls = np.empty(0, dtype=int)
+        self._sightings = Sightings(scenario.dimension)
 
     @property
     def remaining(self) -> int:
@@ -62,6 +64,7 @@ class Evaluator:
         faulty = np.isnan(margins)
         samples = Samples(points, np.where(faulty, FAULT_MARGIN, margins), faulty)
         self._keep(samples)
+        self._sightings.add(self.calls, samples)
         self.calls += len(points)
         self._show_progress()
         return samples

@@ -16,6 +16,7 @@ FAILURES = "failures.csv"
 FAULTS = "faults.csv"
 JOURNAL = "journal.jsonl"
 REPORT = "report.html"
+PLOTS = "plots.json"
 LOCK = ".lock"
 
 

@@ -21,6 +21,7 @@ from ._findings import Findings
 from ._folder import RESULT
 from ._manifest import Manifest, storable
 from ._registry import Choice, Registry
+from ._report.repeating import run_command
 from ._result import Result, finished_result
 from ._review import allow_for_faults, review
 from ._run_folder import RunFolder
@@ -52,6 +53,7 @@ def execute(
 def _perform_in(folder: RunFolder, job: "_Job") -> Result:
     finished = finished_result(folder.path) if folder.resumed else None
     if finished and not folder.witnesses:
+        folder.ensure_report()
         return finished
     job.connect(folder)
     try:
@@ -64,12 +66,13 @@ def _perform_in(folder: RunFolder, job: "_Job") -> Result:
         elif not finished and (folder.journal.written or not folder.resumed):
             with suppress(RunError):  # a full disk must not hide why the run stopped
                 folder.note_scenario()
-                folder.save(job.result_of(_stopped_by(error)), job.evaluator)
+                folder.save(job.result_of(_stopped_by(error)), job.evaluator, job.command)
         raise
     if finished:
+        folder.ensure_report()
         return finished
     folder.note_scenario()
-    folder.save(result, job.evaluator)
+    folder.save(result, job.evaluator, job.command)
     return result
 
 
@@ -108,6 +111,12 @@ class _Job:
             plugins=[str(file) for file in self._registry.files],
             directory=str(Path.cwd()),
         )
+
+    def command(self) -> str:
+        """What repeats the run."""
+        factories = self._registry.factories
+        defaults = {kind: _options.defaults(factories[kind][choice.name]) for kind, choice in self._choices.items()}
+        return run_command(self.manifest(), defaults)
 
     def connect(self, folder: RunFolder | None) -> None:
         budget, hook = self._settings.budget, self._registry.hook

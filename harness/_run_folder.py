@@ -1,6 +1,6 @@
 """The files of one run, and the checks that let it be resumed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,8 +12,10 @@ from ._calls.witnesses import Witnesses
 from ._errors import ConfigError
 from ._evaluator import Evaluator
 from ._fingerprint import Fingerprint
-from ._folder import FAILURES, FAULTS, JOURNAL, LOCK, REPORT, RESULT, Folder
+from ._folder import FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, Folder
 from ._manifest import MANIFEST, Manifest
+from ._report.gathering import gathered
+from ._report.page import sparing_the_result
 from ._result import Result
 from ._scenario import Scenario
 from ._settings import MAY_CHANGE
@@ -58,8 +60,9 @@ class RunFolder(Folder):
             self._manifest = replace(self._manifest, fingerprints=[*known, now])
             self.write(MANIFEST, self._manifest.encoded())
 
-    def save(self, result: Result, evaluator: Evaluator) -> None:
-        """The result goes last, as it marks the run finished."""
+    def save(self, result: Result, evaluator: Evaluator, command: Callable[[], str]) -> None:
+        """The result marks the run finished, so only the report follows it. `command` gives what repeats the run."""
+        self.remove(REPORT, PLOTS)  # those of an earlier stop
         caller, failures, inputs = evaluator._caller, evaluator._failures, list(self._scenario.inputs)
         rows = np.column_stack([self._scenario.to_physical(failures.points), failures.margins]).tolist()
         if (seeds := caller.seeds(evaluator._failure_calls)) is not None:
@@ -72,6 +75,16 @@ class RunFolder(Folder):
         else:
             self.remove(FAULTS)
         self.write_json(RESULT, result.to_dict())
+        with sparing_the_result(self.path / PLOTS):
+            self.write(PLOTS, gathered(result, evaluator, command()).encoded())
+        self.ensure_report()
+
+    def ensure_report(self) -> None:
+        if not self.holds(REPORT):
+            with sparing_the_result(self.path / REPORT):
+                from ._report.run import write_run_report  # imports Matplotlib
+
+                write_run_report(self.path)
 
     def _compare(self, stored: Manifest, now: Fingerprint) -> None:
         asked, remedy = self._manifest, "Restore it, or start again in a new folder."

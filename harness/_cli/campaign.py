@@ -6,8 +6,10 @@ from pathlib import Path
 
 from .._campaign.jobs import Campaign, Job
 from .._campaign.risk import Total, totals
-from .._campaign.tables import write_tables
+from .._campaign.tables import SUMMARY, TOTALS, write_tables
 from .._findings import Bound
+from .._folder import REPORT, Folder
+from .._report.page import sparing_the_result
 from .._wording import rounded_up
 from .outcome import VERDICT_CODES, WORST_FIRST, ExitCode, worst
 from .summary import WIDTH, figure_rows, laid_out
@@ -20,12 +22,19 @@ def sum_up(folder: Path) -> ExitCode:
     campaign = Campaign.read(folder)
     risks = totals(campaign)
     write_tables(campaign, risks)
+    saved = [SUMMARY, *[TOTALS] * bool(risks)]
+    with sparing_the_result(folder / REPORT):
+        from .._report.campaign import write_campaign_report  # imports Matplotlib
+
+        Folder(folder).remove(REPORT)  # that of an earlier stop must not outlive a failure here
+        write_campaign_report(campaign, risks)
+        saved.append(REPORT)
     counts = Counter(job.outcome for job in campaign.jobs)
     print(f"\nCampaign of {len(campaign.jobs):,} job(s): {', '.join(f'{n:,} {name}' for name, n in counts.items())}\n")
     print(_table(campaign))
     for total in risks[:MOST_TOTALS_SHOWN]:
         print(f"\n{_total(total)}")
-    print(f"\nSaved summary.csv{', totals.csv' * bool(risks)} and report.html in {folder}", flush=True)
+    print(f"\nSaved {' and '.join(filter(None, [', '.join(saved[:-1]), saved[-1]]))} in {folder}", flush=True)
     return worst([*map(_code, campaign.jobs), *(VERDICT_CODES[total.verdict] for total in risks)])
 
 

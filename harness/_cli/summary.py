@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._findings import Findings
+from .._folder import REPORT
 from .._result import Result
 from .._verdict import Decision, Verdict
 from .._wording import EMPIRICAL, STATUS, basis, fate, naive_calls, percent, reason, rounded_down, rounded_up
@@ -18,7 +19,8 @@ MOST_INPUTS_SHOWN = 15
 
 def summary(result: Result, folder: Path) -> str:
     title = f"{result.scenario}: {result.estimator}, {result.calls:,} calls, seed {result.seed}"
-    return "\n".join([title, "", *laid_out(_rows(result)), "Saved in".ljust(LABEL_WIDTH) + str(folder)])
+    report = ["Report".ljust(LABEL_WIDTH) + str(folder / REPORT)] * (folder / REPORT).exists()
+    return "\n".join([title, "", *laid_out(_rows(result)), *report, "Saved in".ljust(LABEL_WIDTH) + str(folder)])
 
 
 def laid_out(rows: Iterable[tuple[str, str]]) -> list[str]:

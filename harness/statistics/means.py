@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 # The shares of its wealth that a gambler may stake. Spreading over them needs no choice after the data.
 STAKES = np.array([0.9, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01])
+CHECKPOINTS = 16  # of a running estimate
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Mean:
 
     def _within(self, reach: float) -> tuple[float, float]:
         return min(max(self.value - reach, 0.0), 1.0), min(self.value + reach, 1.0)
+
+
+def checkpoints(count: int) -> list[int]:
+    """Evenly spaced numbers of terms, the last of which is `count`."""
+    return sorted({math.ceil(count * step / CHECKPOINTS) for step in range(1, CHECKPOINTS + 1)} - {0})
 
 
 def betting_lower(terms: np.ndarray, alpha: float) -> float:

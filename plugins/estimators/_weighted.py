@@ -7,11 +7,11 @@ import numpy as np
 
 from harness.hookspecs import Bound, Estimate, Evaluator, Findings, Samples
 from harness.statistics.binomial import exact_upper
-from harness.statistics.means import Mean, betting_lower
+from harness.statistics.means import Mean, betting_lower, checkpoints
 from harness.statistics.mixture import Proposal
 from harness.statistics.weights import effective_size
 
-from .naive_mc import Count
+from .naive_mc import Count, convergence
 
 BATCH_VALUES = 1_000_000
 PROGRESS_STEPS = 10
@@ -77,7 +77,7 @@ class Weighed:
 
     def counted(self) -> Count:
         """For draws from the input distribution itself."""
-        return Count(int(np.count_nonzero(self.terms)), len(self.terms), faults=int(self.faulty.sum()))
+        return Count.among(self.terms != 0, self.faulty)
 
 
 def simulated_terms(
@@ -104,8 +104,14 @@ def from_terms(draws: Weighed, confidence: float, failed_earlier: bool = False) 
     mean, alpha = Mean.of(terms), 1 - confidence
     estimate = Estimate(min(mean.value, 1.0), mean.error, mean.normal_interval(alpha))
     lower = Bound(min(betting_lower(real, alpha), 1.0), "certified", (), "importance_sampling")
-    diagnostics = {"estimate_without_faults": min(Mean.of(real).value, 1.0)}
+    diagnostics = {"estimate_without_faults": min(Mean.of(real).value, 1.0), "convergence": _running(terms, alpha)}
     return judged(Findings(estimate=estimate, lower=lower, diagnostics=diagnostics), terms)
+
+
+def _running(terms: np.ndarray, alpha: float) -> dict[str, list[float]]:
+    """From the first failure on: before it, the normal interval would be a single point at 0."""
+    means = [Mean.of(terms[:count]) for count in checkpoints(len(terms)) if count > 1 and terms[:count].any()]
+    return convergence((each.count, min(each.value, 1.0), *each.normal_interval(alpha)) for each in means)
 
 
 def with_naive_bound(findings: Findings, naive: Samples, confidence: float) -> Findings:

@@ -1,0 +1,157 @@
+"""The report on a campaign."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import PurePath
+from urllib.parse import quote
+
+from .._campaign.jobs import Campaign, Job
+from .._campaign.risk import Total
+from .._findings import Bound, Findings
+from .._folder import REPORT
+from .._result import Result
+from .page import write_page
+from .ranges import Row, rows_plot
+from .repeating import campaign_command
+from .sweep_plot import colours_of, sweep_plot
+
+MOST_ROWS = 24  # in a plot
+MOST_SWEEPS = 4
+WORST_FIRST = ("fail", "error", "interrupted", "not started", "undecided", "not converged")
+UNFINISHED = ("error", "interrupted", "not_started")
+
+
+@dataclass(frozen=True)
+class Group:
+    """The jobs of one scenario."""
+
+    name: str
+    jobs: list[Job]
+
+    @property
+    def results(self) -> list[Result]:
+        return [job.result for job in self.jobs if job.result]
+
+    @property
+    def outcomes(self) -> dict[str, int]:
+        return dict(Counter(job.outcome for job in sorted(self.jobs, key=lambda job: _rank(job.outcome))))
+
+    @property
+    def estimates(self) -> list[float]:
+        return [each.estimate.value for each in self.results if each.estimate and each.status == "complete"]
+
+    @property
+    def uppers(self) -> list[Bound]:
+        return [each.upper for each in self.results if each.upper]
+
+
+def write_campaign_report(campaign: Campaign, totals: list[Total]) -> None:
+    jobs, everything = campaign.jobs, Group("", campaign.jobs)
+    swept = [name for name in campaign.swept if name != "scenario"]
+    groups = _by_scenario(jobs)
+    if len(jobs) > MOST_ROWS:
+        jobs = sorted(jobs, key=lambda job: _rank(job.outcome))
+    if len(totals) > MOST_ROWS:
+        totals = sorted(totals, key=lambda total: (_rank(total.verdict or ""), -_height(total.findings)))
+    judged: list[Result | Total] = [*everything.results, *totals]
+    deciding = [each.decision.bound for each in judged if each.decision and each.decision.bound]
+    plotted = sorted(swept, key=lambda name: name == "seed")[:MOST_SWEEPS]
+    write_page(
+        campaign.folder,
+        "campaign.html",
+        verdict=_overall(jobs, [each.verdict for each in judged if each.verdict]),
+        everything=everything,
+        jobs=jobs,
+        groups=groups,
+        swept=swept,
+        totals=totals,
+        unfinished=[job for job in jobs if job.status in UNFINISHED],
+        errors=_errors(campaign.jobs),
+        deciding=deciding,
+        assumed=sorted({name for bound in deciding for name in bound.assumes}),
+        refuted=[job for job in jobs if job.result and _is_refuted(job.result)],
+        links={job.number: _link(campaign, job) for job in jobs},
+        most_rows=MOST_ROWS,
+        totals_plot=rows_plot([_total_row(total) for total in totals[:MOST_ROWS]], "failures a unit of exposure"),
+        comparison_plot=rows_plot(_compared(jobs, groups, swept), "failure probability"),
+        sweep_plots={name: plot for name in plotted if (plot := sweep_plot(campaign.jobs, name, campaign.swept))},
+        colours=colours_of(campaign.jobs),
+        command=campaign_command(campaign.plan),
+        versions=_versions(everything.results),
+    )
+
+
+def _overall(jobs: list[Job], verdicts: list[str]) -> str | None:
+    """One failure settles it. A pass needs every job to have finished."""
+    if "fail" in verdicts:
+        return "fail"
+    if any(job.status in UNFINISHED for job in jobs):
+        return "incomplete"
+    return "undecided" if "undecided" in verdicts else "pass" if verdicts else None
+
+
+def _rank(outcome: str) -> int:
+    return WORST_FIRST.index(outcome) if outcome in WORST_FIRST else len(WORST_FIRST)
+
+
+def _height(findings: Findings) -> float:
+    return max((each.value for each in (findings.estimate, findings.upper) if each), default=0.0)
+
+
+def _is_refuted(result: Result) -> bool:
+    return any(each.verdict == "refuted" for each in result.assumptions.values())
+
+
+def _by_scenario(jobs: list[Job]) -> list[Group]:
+    """The worst first."""
+    members = defaultdict(list)
+    for job in jobs:
+        members[job.scenario].append(job)
+    groups = [Group(name, each) for name, each in members.items()]
+    return sorted(
+        groups, key=lambda each: (min(map(_rank, each.outcomes)), -max(map(_height, each.results), default=0))
+    )
+
+
+def _compared(jobs: list[Job], groups: list[Group], swept: list[str]) -> list[Row]:
+    """A row for each job, or with too many for that, for each scenario."""
+    if len(jobs) <= MOST_ROWS:
+        groups = [Group(_job_name(job, swept), [job]) for job in jobs]
+    return [
+        Row(group.name, group.results, [each.decision.limit for each in group.results if each.decision])
+        for group in groups[:MOST_ROWS]
+    ]
+
+
+def _job_name(job: Job, swept: list[str]) -> str:
+    options = [f"{name.rpartition('.')[2]}={job.options[name]}" for name in swept if name in job.options]
+    return f"{job.number}: {', '.join([job.scenario, *options])}"
+
+
+def _total_row(total: Total) -> Row:
+    name = ", ".join(f"{name.rpartition('.')[2]}={value}" for name, value in total.options.items()) or "Total"
+    return Row(name, [total.findings], [total.decision.limit] if total.decision else [])
+
+
+def _errors(jobs: list[Job]) -> dict[str, list[int]]:
+    """The numbers of the jobs that had each error."""
+    numbers = defaultdict(list)
+    for job in jobs:
+        if job.error:
+            numbers[job.error].append(job.number)
+    return numbers
+
+
+def _link(campaign: Campaign, job: Job) -> str | None:
+    if job.folder is None or not (campaign.folder / job.folder / REPORT).is_file():
+        return None
+    return quote(PurePath(job.folder, REPORT).as_posix(), errors="surrogateescape")
+
+
+def _versions(results: list[Result]) -> dict[str, str]:
+    """A resumed campaign may have run under several."""
+    seen = defaultdict(set)
+    for result in results:
+        for package, version in result.versions.items():
+            seen[package].add(version)
+    return {package: " and ".join(sorted(versions)) for package, versions in seen.items()}

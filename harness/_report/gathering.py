@@ -1,0 +1,157 @@
+"""Boils a run's calls down to the material of its report, while the scenario is at hand."""
+
+import math
+
+import numpy as np
+
+from .._evaluator import Evaluator
+from .._result import Result
+from .._samples import Samples
+from .._scenario import Scenario
+from .material import Failure, Input, Material, Pairs, Panel
+from .ways import distinct_ways, falling_direction, input_slopes, way_weights
+
+MOST_WAYS = 12
+MOST_INPUTS = 15  # by influence; the drivers of each way are added
+MOST_DRIVERS = 3
+MOST_POINTS = 450  # of each outcome in a panel
+MOST_FITTED_FAILURES = 1000  # beside the even sample, which may hold few
+ONE_SIDED = 0.9  # of an input's influence must push one way for that side to be named
+WINDOW = 2.5  # deviations shown around the median and the ways; exploring calls go much further
+
+
+def gathered(result: Result, evaluator: Evaluator, command: str) -> Material:
+    scenario, failures, sightings = evaluator.scenario, evaluator._failures, evaluator._sightings
+    names, sample = list(scenario.inputs), sightings.sample
+    known = sample.without_faults()
+    calls = _with_failures(known, failures)
+    found, every_way = distinct_ways(failures, calls, _exact_rows(result, failures))
+    ways = found[:MOST_WAYS]
+    points = failures.points[[way.row for way in ways]]
+    directions = np.array([way.direction for way in ways if way.direction is not None])
+    anchors = points
+    if not ways and len(known):  # the nearest miss stands in
+        anchors = known.points[[known.margins.argmin()]]
+        directions = np.array([each for each in [falling_direction(anchors[0], known)] if each is not None])
+
+    slopes = input_slopes(directions, scenario._factor) if len(directions) else np.empty((0, len(names)))
+    medians = scenario.to_physical(np.zeros((1, len(names))))[0]
+    shares = pushes = np.zeros(len(names))
+    if len(slopes):
+        weights = way_weights(anchors, directions)
+        shares, pushes = weights @ np.square(slopes), weights @ (slopes * np.abs(slopes))
+    drivers = [_drivers(slope) for slope in slopes]
+    ranked = np.argsort(-shares.round(9), kind="stable").tolist()
+    wanted = {*ranked[:MOST_INPUTS], *(column for each in drivers for column in each)}
+    columns = [column for column in ranked if column in wanted]
+
+    def described(column: int) -> Input:
+        if not len(slopes):
+            return Input(names[column], medians[column], None, None)
+        side = "higher" if pushes[column] > 0 else "lower"
+        danger = side if abs(pushes[column]) >= (2 * ONE_SIDED - 1) * shares[column] else "either"
+        return Input(names[column], medians[column], shares[column], danger)
+
+    values, deviations = scenario.to_physical(points), scenario._correlated(points)
+    listed = [
+        Failure(
+            row=way.row + 1,
+            distance=float(np.linalg.norm(points[index])),
+            margin=margin if math.isfinite(margin := float(failures.margins[way.row])) else None,
+            values=values[index, columns].tolist(),
+            deviations=deviations[index, columns].tolist(),
+            drivers=[
+                f"{'high' if slopes[index, column] > 0 else 'low'} {names[column]}"
+                for column in (drivers[index] if drivers else [])
+            ],
+        )
+        for index, way in enumerate(ways)
+    ]
+    shown = calls + sample[sample.faulty]
+    panels = [_input_panel(scenario, shown, failures[[way.row for way in ways]], ranked[:2])] if len(shown) else []
+    if len(names) > 2 and len(directions):
+        panels.append(_direction_panel(calls, failures[[way.row for way in ways[:1]]], directions[0]))
+    return Material(
+        calls=result.calls,
+        status=result.status,
+        command=command,
+        dimension=len(names),
+        correlated=not scenario.independent,
+        inputs=[described(column) for column in columns],
+        ways=listed,
+        every_way=every_way and len(found) <= MOST_WAYS,
+        panels=panels,
+        nearest_failure=[list(step) for step in sightings.nearest_failure.steps],
+        lowest_margin=[list(step) for step in sightings.lowest_margin.steps],
+    )
+
+
+def _with_failures(sample: Samples, failures: Samples) -> Samples:
+    """Each call once, as a repeat would make a fit look surer than it is."""
+    both = sample + failures[_spaced(len(failures), MOST_FITTED_FAILURES)]
+    return both[sorted({point.tobytes(): row for row, point in enumerate(both.points)}.values())]
+
+
+def _spaced(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _exact_rows(result: Result, failures: Samples) -> set[int]:
+    """The failures that are dominating points of the real model: those that the estimator lists with a margin."""
+    listed = result.diagnostics.get("dominating_points")
+    distances = [
+        each["distance"]
+        for each in (listed if isinstance(listed, list) else [])
+        if isinstance(each, dict) and {"distance", "margin"} <= each.keys()
+    ]
+    norms = np.linalg.norm(failures.points, axis=1)
+    return {int(row) for distance in distances for row in np.flatnonzero(np.isclose(norms, distance, rtol=1e-9))}
+
+
+def _drivers(slope: np.ndarray) -> list[int]:
+    """The few inputs that lead a way, or none if its influence is spread thin."""
+    shares = np.square(slope)
+    leaders = np.argsort(-shares, kind="stable")[:MOST_DRIVERS]
+    return [int(column) for column in leaders if shares[column] >= 0.1]
+
+
+def _input_panel(scenario: Scenario, calls: Samples, ways: Samples, columns: list[int]) -> Panel:
+    names = list(scenario.inputs)
+    scores, marked = (scenario._correlated(each.points)[:, columns] for each in (calls, ways))
+    if len(ways):
+        low, high = marked.min(axis=0, initial=0) - WINDOW, marked.max(axis=0, initial=0) + WINDOW
+        inside = ((scores >= low) & (scores <= high)).all(axis=1)
+        calls, scores = calls[inside], scores[inside]
+
+    def physical(scores: np.ndarray) -> np.ndarray:
+        marginals = [scenario._marginals[column] for column in columns]
+        return np.column_stack([each.to_physical(score) for each, score in zip(marginals, scores.T, strict=True)])
+
+    labels = [names[column] for column in columns]
+    if len(columns) == 2:
+        median = physical(np.zeros((1, 2)))[0].tolist()
+        return _panel("inputs", labels, calls, physical(scores), physical(marked), median)
+    places = np.column_stack([physical(scores), np.where(calls.faulty, np.nan, calls.margins)])
+    return _panel("margin", [*labels, "margin"], calls, places, np.column_stack([physical(marked), ways.margins]), None)
+
+
+def _direction_panel(calls: Samples, way: Samples, direction: np.ndarray) -> Panel:
+    along, reach = calls.points @ direction, way.points @ direction
+    inside = np.ones(len(calls), dtype=bool)
+    if len(way):
+        inside = np.linalg.norm(calls.points, axis=1) <= np.linalg.norm(way.points) + WINDOW
+        inside |= inside.sum() < MOST_POINTS // 4
+    places = np.column_stack([along, calls.margins])[inside]
+    labels = [f"deviations toward {'way 1' if len(way) else 'the lowest margin'}", "margin"]
+    return _panel("direction", labels, calls[inside], places, np.column_stack([reach, way.margins]), None)
+
+
+def _panel(
+    kind: str, labels: list[str], calls: Samples, places: np.ndarray, ways: np.ndarray, median: list[float] | None
+) -> Panel:
+    def pairs(rows: np.ndarray) -> Pairs:
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        return [[float(f"{value:.9g}") for value in row] for row in rows[_spaced(len(rows), MOST_POINTS)].tolist()]
+
+    safe, failing, faults = (pairs(places[rows]) for rows in (~calls.failed, calls.really_failed, calls.faulty))
+    return Panel(kind, labels, safe, failing, faults, pairs(ways) if np.isfinite(ways).all() else [], median)

@@ -1,0 +1,53 @@
+"""Fills a template, with everything escaped, and writes it as a folder's report."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import _wording
+from .._errors import HarnessError, describe
+from .._folder import REPORT, Folder
+
+if TYPE_CHECKING:
+    import jinja2
+
+
+def write_page(folder: Path, template: str, **content: Any) -> None:
+    Folder(folder).write(REPORT, _templates().get_template(template).render(content).encode(errors="backslashreplace"))
+
+
+@contextmanager
+def sparing_the_result(file: Path) -> Iterator[None]:
+    """A failure to make a report's `file` is a warning, since the result is already saved."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, HarnessError) else f"{describe(error)}."
+        print(f"warning: {file} was not written, which leaves the results as they are. {cause}", file=sys.stderr)
+
+
+@cache
+def _templates() -> "jinja2.Environment":
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["wording"] = _wording
+    environment.filters |= {
+        "down": _wording.rounded_down,
+        "up": _wording.rounded_up,
+        "percent": _wording.percent,
+        "figure": "{:.2e}".format,
+        "count": "{:,}".format,
+        "number": lambda value: f"{value:.5g}" if isinstance(value, int | float) else "not finite",
+        "sentence": lambda clause: f"{clause[:1].upper()}{clause[1:]}.",
+    }
+    return environment

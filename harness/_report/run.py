@@ -1,0 +1,96 @@
+"""The report on one run."""
+
+from pathlib import Path
+from typing import Any
+
+from .._errors import ConfigError
+from .._findings import Assumption, Bound
+from .._folder import PLOTS, RESULT
+from .._manifest import Manifest
+from .._result import Result, read_result
+from .material import Material
+from .page import write_page
+from .ranges import figures_plot
+from .repeating import run_command
+from .run_plots import Course, convergence_plot, region_plot
+
+MOST_INPUTS_SHOWN = 15  # of a counterexample
+MOST_OPTION_LETTERS = 300
+MEANINGS = {
+    "monotone": "moving an input in its declared dangerous direction never turns a failure safe",
+    "convex": "the safe set is convex in standard normal coordinates",
+    "sum_of_terms": "a failure is the declared weighted sum of the inputs passing its limit",
+    "model": "the real model agrees with the structure that was read from it, within the measured tolerance",
+}
+
+
+def write_run_report(folder: Path) -> None:
+    """From the stored files, even straight after the run, so that a rebuilt report is the same."""
+    result = read_result(folder / RESULT)
+    material, lack = _material(folder, result)
+    course, empirical_upper = Course.of(result), _second_upper(result)
+    write_page(
+        folder,
+        "run.html",
+        result=result,
+        material=material,
+        lack=lack,
+        meanings=MEANINGS,
+        course=course,
+        empirical_upper=empirical_upper,
+        counterexamples={name: _counterexample(each) for name, each in result.assumptions.items()},
+        figures_plot=figures_plot(result, empirical_upper, result.decision.limit if result.decision else None),
+        convergence_plot=convergence_plot(result, course, material),
+        region_plot=region_plot(material.panels if material else []),
+        command=material.command if material else _spelt_out_command(folder),
+        options={name: _option(value) for name, value in result.options.items() if value is not None},
+    )
+
+
+def _material(folder: Path, result: Result) -> tuple[Material | None, str]:
+    """Or else what is wrong with its file."""
+    if not (folder / PLOTS).exists():
+        return None, "is missing"
+    try:
+        material = Material.read(folder)
+    except ConfigError:
+        return None, "is damaged, or from a newer harness"
+    if (material.calls, material.status) != (result.calls, result.status):
+        return None, "is from another result"
+    return material, ""
+
+
+def _spelt_out_command(folder: Path) -> str | None:
+    try:
+        return run_command(Manifest.read(folder), {})
+    except ConfigError:
+        return None
+
+
+def _second_upper(result: Result) -> Bound | None:
+    """The default estimator's empirical bound, where a certified one has taken its place."""
+    value = result.diagnostics.get("empirical_upper")
+    if isinstance(value, float) and result.upper and result.upper.grade == "certified":
+        return Bound(value, "empirical", (), "calibrated_classifier")
+    return None
+
+
+def _counterexample(assumption: Assumption) -> dict[str, Any] | None:
+    """Its points by role, and the inputs to show: first those in which the points differ."""
+    points = {
+        role.replace("_", " "): point
+        for role, point in (assumption.counterexample or {}).items()
+        if isinstance(point, dict) and {"inputs", "margin"} <= point.keys()
+    }
+    if not points:
+        return None
+    names = list(next(iter(points.values()))["inputs"])
+    names.sort(key=lambda name: len({point["inputs"].get(name) for point in points.values()}) == 1)
+    return {"points": points, "names": names[:MOST_INPUTS_SHOWN], "more": len(names[MOST_INPUTS_SHOWN:])}
+
+
+def _option(value: Any) -> str:
+    if not isinstance(value, dict):
+        return str(value)
+    text = ", ".join([value["name"], *(f"{key}={item}" for key, item in value["options"].items())])
+    return text if len(text) <= MOST_OPTION_LETTERS else f"{text[:MOST_OPTION_LETTERS]}… (in full in {RESULT})"

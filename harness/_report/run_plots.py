@@ -1,0 +1,114 @@
+"""The plots of one run's calls: how it converged, and where it failed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from .._result import Result
+from .canvas import AMBER, BLUE, GREY, INK, PALE, RED, Decades, as_svg, dots, figure_of, label, panels
+from .material import Material, Panel
+from .ranges import marks
+
+WIDE = 100  # positive values that span this ratio get a logarithmic axis
+MOST_DECADES_BELOW = 1e-2  # an early interval that reaches further is cut at the axis
+
+
+@dataclass(frozen=True)
+class Course:
+    """Estimates along a run, in rows of (x, value, low, high). `counted` marks the rounds that have weight."""
+
+    rows: np.ndarray
+    counted: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, result: Result) -> "Course | None":
+        """None too if an outsider's estimator gives these diagnostics another meaning."""
+        try:
+            if rounds := result.diagnostics.get("rounds"):
+                columns = [[each[key] for each in rounds] for key in ("value", "std_error", "weight")]
+                values, errors, weights = np.array(columns, dtype=float)
+                reach = ndtri((1 + result.confidence) / 2) * errors
+                rows = np.column_stack([1 + np.arange(len(values)), values, values - reach, values + reach])
+                course = cls(rows, weights > 0)
+            else:
+                running = result.diagnostics["convergence"]
+                course = cls(np.array([running[key] for key in ("draws", "value", "low", "high")], dtype=float).T)
+            return course if np.isfinite(course.rows).all() and (course.rows[:, 3] > 0).any() else None
+        except (KeyError, TypeError, ValueError, IndexError):
+            return None
+
+
+@as_svg
+def convergence_plot(result: Result, course: Course | None, material: Material | None) -> Figure | None:
+    steps = (material.nearest_failure or material.lowest_margin) if material else []
+    if not (course or steps):
+        return None
+    made = panels(bool(course) + bool(steps), 2.6)
+    if course:
+        _draw_course(made[0], course, result)
+    if material and steps:
+        calls, values = np.array([*steps, [material.calls, steps[-1][1]]]).T
+        made[-1].step(calls, values, where="post", color=INK, linewidth=1.4)
+        quantity = "likeliest failure (deviations)" if material.nearest_failure else "lowest margin"
+        made[-1].set(xlabel="calls", ylabel=quantity, xlim=(0, material.calls))
+    return figure_of(made[0])
+
+
+def _draw_course(axes: Axes, course: Course, result: Result) -> None:
+    x, values, lows, highs = course.rows.T
+    least = values[values > 0].min(initial=highs.max())
+    final = result.estimate.value if result.estimate else 0.0
+    scale = Decades([*values, *highs, *lows[lows > MOST_DECADES_BELOW * least], final], least_span=0.15)
+    if course.counted is None:
+        axes.fill_between(x, scale.each(lows), scale.each(highs), color=PALE, alpha=0.55, linewidth=0)
+        axes.plot(x[values > 0], scale.each(values[values > 0]), ".-", color=BLUE, linewidth=1.4, markersize=4)
+        axes.set(xlabel="draws in the estimate", ylabel="running estimate", xlim=(0, 1.02 * x[-1]))
+    else:
+        axes.vlines(x, scale.each(lows), scale.each(highs), color=PALE, linewidth=5)
+        for firm in (False, True):
+            rows = course.counted == firm
+            marks(axes, list(x[rows]), scale.each(values[rows]), "o", BLUE, firm, 6)
+        axes.set(xlabel="round of importance sampling", ylabel="estimate of each round", xlim=(0.5, len(x) + 0.5))
+    if final:
+        axes.axhline(scale(final), color=INK, linewidth=0.8, linestyle=":")
+    scale.apply(axes, "y")
+
+
+@as_svg
+def region_plot(shown: list[Panel]) -> Figure | None:
+    if not shown:
+        return None
+    made = panels(len(shown), 3.4)
+    for axes, panel in zip(made, shown, strict=True):
+        _draw_panel(axes, panel)
+    return figure_of(made[0])
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    groups = [panel.safe, panel.failing, panel.faults, panel.ways, [panel.median] if panel.median else []]
+    places = [np.array(group, dtype=float).reshape(-1, 2) for group in groups]
+    for column, side in enumerate("xy"):
+        values, name = np.vstack(places)[:, column], label(panel.labels[column], 36)
+        is_input = panel.kind == "inputs" or (panel.kind == "margin" and side == "x")
+        if is_input and len(values) and 0 < values.min() < values.max() / WIDE:
+            scale, name = Decades(values), f"{name} (log scale)"
+            scale.apply(axes, side, form="g")
+            for group in places:
+                group[:, column] = scale.each(group[:, column])
+        getattr(axes, f"set_{side}label")(name)
+    safe, failing, faults, ways, median = places
+    dots(axes, safe, PALE)
+    dots(axes, failing, RED, 2.4)
+    if len(faults):
+        axes.plot(*faults.T, "x", color=AMBER, markersize=4)
+    if panel.kind != "inputs":
+        axes.axhline(0, color=GREY, linewidth=0.8)
+    if len(median):
+        axes.plot(*median.T, "+", color=INK, markersize=11, markeredgewidth=1.6)
+    if len(ways):
+        axes.plot(*ways.T, "o", color=INK, markerfacecolor="white", markersize=13, zorder=4)
+    for number, (x, y) in enumerate(ways, 1):
+        axes.text(x, y, str(number), ha="center", va="center_baseline", size=8.5, color=INK, zorder=5)

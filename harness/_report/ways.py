@@ -1,0 +1,105 @@
+"""The distinct ways of failing among the simulated failures, and the inputs that drive them."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._samples import Samples
+from ..statistics.weights import relative
+
+MOST_TRIED = 24
+CUT_DEPTH = 1.0  # deviations short of a failure at which its half-space starts, as a sample is a rough boundary
+SAME_WAY = math.cos(math.radians(45))
+NEIGHBOURS, NEIGHBOURS_PER_INPUT = 100, 8
+SPARE_CALLS = 10  # beyond the plane's coefficients, so that its residuals measure its error
+MOST_NOISE = 0.15  # the slope's variance over its square; two fits of one slope then agree within SAME_WAY
+FEW_INPUTS = 6  # up to this many, a search comes near enough to a dominating point to show its direction
+CLEAR_OF_CENTRE = 2.0  # deviations
+NEGLIGIBLE = math.log(1e6)  # a way this much less dense than the likeliest is no more than a far corner
+
+
+@dataclass(frozen=True)
+class Way:
+    """`row` is its likeliest failure. `direction`, (d,), is the unit vector in which the margin falls there."""
+
+    row: int
+    direction: np.ndarray | None
+
+
+def distinct_ways(failures: Samples, calls: Samples, exact_rows: Collection[int]) -> tuple[list[Way], bool]:
+    """The ways, and whether they account for every failure. `failures` come likeliest first.
+
+    The likeliest failure left is a new way unless the margin falls in much the same direction as at an earlier one.
+    Distance alone cannot tell: with many inputs, any two failures are far apart. `exact_rows` are dominating points
+    that a solver found, each of which is its own direction.
+    """
+    ways: list[Way] = []
+    left, whole = np.arange(len(failures)), True
+    for _ in range(MOST_TRIED):
+        if len(left) == 0:
+            break
+        row, point = int(left[0]), failures.points[left[0]]
+        distance = float(np.linalg.norm(point))
+        if ways and (first := failures.points[0]) @ first + _reach_of_interest(len(point)) < distance**2:
+            return ways, whole
+        direction = point / distance if row in exact_rows and distance else falling_direction(point, calls)
+        if direction is None and len(point) <= FEW_INPUTS and distance >= CLEAR_OF_CENTRE:
+            direction = point / distance
+        if direction is None:
+            if not ways:
+                return [Way(row, None)], len(failures) == 1
+            whole, left = False, left[failures.points[left] @ point < distance * (distance - CUT_DEPTH)]
+            continue
+        if all(way.direction is not None and way.direction @ direction < SAME_WAY for way in ways):
+            ways.append(Way(row, direction))
+        left = left[(failures.points @ direction)[left] < point @ direction - CUT_DEPTH]
+    return ways, whole and len(left) == 0
+
+
+def _reach_of_interest(dimension: int) -> float:
+    """In squared deviations beyond the likeliest failure. The inputs that play no part add chi-squared scatter."""
+    return 2 * NEGLIGIBLE + 3 * math.sqrt(2 * dimension)
+
+
+def falling_direction(point: np.ndarray, calls: Samples) -> np.ndarray | None:
+    """From a plane fitted to the margins of the calls nearest `point`, (d,). None if they do not settle it."""
+    dimension = len(point)
+    if len(calls) <= dimension + SPARE_CALLS:
+        return None
+    order = np.argsort(np.square(calls.points - point).sum(axis=1), kind="stable")
+    count = max(NEIGHBOURS, NEIGHBOURS_PER_INPUT * dimension)
+    while (slope := _slope(calls[order[:count]])) is None and count < len(calls):
+        count *= 4  # a noisy or stepped margin needs more
+    return None if slope is None else -slope / np.linalg.norm(slope)
+
+
+def _slope(near: Samples) -> np.ndarray | None:
+    finite = np.abs(near.margins[np.isfinite(near.margins)])
+    margins = np.clip(near.margins / (finite.max(initial=0.0) or 1.0), -1, 1)
+    points, margins = near.points - near.points.mean(axis=0), margins - margins.mean()
+    if np.ptp(margins) == 0:
+        return None
+    gram = points.T @ points
+    inverse = np.linalg.inv(gram + (1e-10 * np.trace(gram) / len(gram) + 1e-100) * np.eye(len(gram)))
+    slope = inverse @ (points.T @ margins)
+    variance = np.square(margins - points @ slope).sum() / (len(near) - len(gram) - 1)
+    return slope if variance * np.trace(inverse) < MOST_NOISE * (slope @ slope) else None
+
+
+def input_slopes(directions: np.ndarray, factor: np.ndarray | None) -> np.ndarray:
+    """Unit slopes along each input's own normal score, (k, d), from directions in standard coordinates, (k, d).
+
+    With correlation a standard coordinate moves several inputs, so it must not be credited to one.
+    """
+    slopes = directions if factor is None else np.linalg.solve(factor.T, directions.T).T
+    return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
+
+
+def way_weights(points: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Rough shares, (k,), by normal density. The first point's scatter across its direction is taken off each."""
+    along = np.square((points * directions).sum(axis=1))
+    squares = np.square(points).sum(axis=1)
+    weights = relative(-np.maximum(squares - (squares[0] - along[0]), along) / 2)
+    return weights / weights.sum()
