@@ -149,7 +149,7 @@ class _Job:
             raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
         handled = getattr(built["estimator"], "handles_faults", False)
         findings = allow_for_faults(findings, self._caller.faults, self.evaluator.calls, handled)
-        return self.result_of(review(findings, self.scenario))
+        return self.result_of(review(findings, self.scenario, self.evaluator._failures.points))
 
     def result_of(self, findings: Findings) -> Result:
         caller, settings = self._caller, self._settings

@@ -52,7 +52,7 @@ def gathered(result: Result, evaluator: Evaluator, command: str) -> Material:
         danger = side if abs(pushes[column]) >= (2 * ONE_SIDED - 1) * shares[column] else "either"
         return Input(names[column], medians[column], shares[column], danger)
 
-    values, deviations = scenario.to_physical(points), scenario._correlated(points)
+    values, deviations = scenario.to_physical(points), scenario.correlated(points)
     listed = [
         Failure(
             row=way.row + 1,
@@ -117,7 +117,7 @@ def _drivers(slope: np.ndarray) -> list[int]:
 
 def _input_panel(scenario: Scenario, calls: Samples, ways: Samples, columns: list[int]) -> Panel:
     names = list(scenario.inputs)
-    scores, marked = (scenario._correlated(each.points)[:, columns] for each in (calls, ways))
+    scores, marked = (scenario.correlated(each.points)[:, columns] for each in (calls, ways))
     if len(ways):
         low, high = marked.min(axis=0, initial=0) - WINDOW, marked.max(axis=0, initial=0) + WINDOW
         inside = ((scores >= low) & (scores <= high)).all(axis=1)

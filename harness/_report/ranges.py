@@ -61,7 +61,7 @@ def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float
             axes.plot(scale.each(figure.interval), [y, y], color=PALE, linewidth=7, solid_capstyle="butt")
             marks(axes, [x], [y], "o", BLUE, findings.status != "not_converged", 7)
             text = f"{figure.value:.2e}"
-        axes.text(x, y - 0.24, text if figure.value else "0, off the scale", ha="center" if figure.value else "left")
+        axes.text(x, y - 0.28, text if figure.value else "0, off the scale", ha="center" if figure.value else "left")
     if limit:
         axes.axvline(scale(limit), color=RED, linestyle="--", linewidth=1.2)
         axes.text(scale(limit), -0.85, f"requirement {limit:.2e}", color=RED, ha="center")

@@ -7,6 +7,7 @@ from .._errors import ConfigError
 from .._findings import Assumption, Bound
 from .._folder import PLOTS, RESULT
 from .._manifest import Manifest
+from .._registry import KINDS
 from .._result import Result, read_result
 from .material import Material
 from .page import write_page
@@ -43,7 +44,8 @@ def write_run_report(folder: Path) -> None:
         convergence_plot=convergence_plot(result, course, material),
         region_plot=region_plot(material.panels if material else []),
         command=material.command if material else _spelt_out_command(folder),
-        options={name: _option(value) for name, value in result.options.items() if value is not None},
+        plugins={kind: _plugin(result.options[kind]) for kind in KINDS if kind in result.options},
+        settings={name: value for name, value in result.options.items() if name not in KINDS and value is not None},
     )
 
 
@@ -89,8 +91,6 @@ def _counterexample(assumption: Assumption) -> dict[str, Any] | None:
     return {"points": points, "names": names[:MOST_INPUTS_SHOWN], "more": len(names[MOST_INPUTS_SHOWN:])}
 
 
-def _option(value: Any) -> str:
-    if not isinstance(value, dict):
-        return str(value)
+def _plugin(value: dict[str, Any]) -> str:
     text = ", ".join([value["name"], *(f"{key}={item}" for key, item in value["options"].items())])
     return text if len(text) <= MOST_OPTION_LETTERS else f"{text[:MOST_OPTION_LETTERS]}… (in full in {RESULT})"

@@ -72,6 +72,7 @@ def _draw_course(axes: Axes, course: Course, result: Result) -> None:
             rows = course.counted == firm
             marks(axes, list(x[rows]), scale.each(values[rows]), "o", BLUE, firm, 6)
         axes.set(xlabel="round of importance sampling", ylabel="estimate of each round", xlim=(0.5, len(x) + 0.5))
+        axes.locator_params("x", nbins=8, integer=True)
     if final:
         axes.axhline(scale(final), color=INK, linewidth=0.8, linestyle=":")
     scale.apply(axes, "y")
