@@ -7,24 +7,43 @@ import os
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from ._errors import ConfigError, unknown
+from ._text import not_yaml, read_text, without_tabs
 
 FORMAT = 1
-FILE_KEYS = ("format", "inputs", "correlation", "fit")  # `fit` only informs the reader
-MAX_BYTES = 50_000_000  # a correlation matrix of some 1,500 inputs; YAML takes minutes to parse beyond it
+FILE_KEYS = ("format", "inputs", "correlation", "fit")
+EXTENT_KEYS = ("rows", "min", "max")
 EXAMPLE = "{distribution: norm, loc: 25, scale: 2.5}"
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.?inf)", re.IGNORECASE)
 
 
+@dataclass(frozen=True)
+class Extent:
+    """How many values an input was fitted to, and their range in physical units."""
+
+    rows: float
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Source:
+    """What an inputs file records of the data behind it, and the doubts that fitting raised."""
+
+    extents: Mapping[str, Extent]
+    warnings: tuple[str, ...]
+
+
 def distribution_of(name: str, declared: Mapping[str, Any]) -> Any:
     """The frozen `scipy.stats` distribution for a declaration such as `EXAMPLE`."""
     parameters = dict(declared)
-    family = _family(name, parameters.pop("distribution", None))
+    family = family_of(name, parameters.pop("distribution", None))
     shapes = re.findall(r"\w+", family.shapes or "")
     known = [*shapes, "loc", "scale"]
     for key in parameters:
@@ -38,10 +57,10 @@ def distribution_of(name: str, declared: Mapping[str, Any]) -> Any:
     return family(**{key: _number(f"{key} of input {name!r}", value) for key, value in parameters.items()})
 
 
-def read_inputs(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[list[float]] | None]:
-    """The distributions by name in an inputs file, and its correlation matrix if it has one."""
+def read_inputs(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[list[float]] | None, Source | None]:
+    """The distributions by name in an inputs file, then its correlation matrix and source if it has them."""
     try:
-        content = _parsed(_text(Path(path).expanduser()))
+        content = _parsed(read_text(Path(path).expanduser()))
         if not isinstance(content, dict) or "format" not in content:
             raise ConfigError(f"It does not state its format. Begin with 'format: {FORMAT}', then 'inputs:'.")
         if _number("format", content["format"]) != FORMAT:
@@ -52,12 +71,13 @@ def read_inputs(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[list
         if not (isinstance(declared, dict) and declared and all(isinstance(each, dict) for each in declared.values())):
             raise ConfigError(f"Under 'inputs:' it needs an indented line for each input, such as speed: {EXAMPLE}.")
         inputs = {name: distribution_of(name, each) for name, each in declared.items()}
-        return inputs, _matrix(content.get("correlation"), len(inputs))
+        return inputs, _matrix(content.get("correlation"), len(inputs)), _source(content.get("fit"), inputs)
     except ConfigError as error:
         raise ConfigError(f"Cannot use the inputs file {os.fspath(path)}. {error}") from None
 
 
-def _family(name: str, family: object) -> Any:
+def family_of(name: str, family: object) -> Any:
+    """The continuous `scipy.stats` family that the input `name` asks for."""
     from scipy import stats
 
     if not isinstance(family, str):
@@ -87,31 +107,22 @@ def _matrix(rows: Any, size: int) -> list[list[float]] | None:
     return [[_number("correlation", value) for value in row] for row in rows]
 
 
-def _text(path: Path) -> str:
-    from .tables.layout import TableError, encodings
-
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise ConfigError(f"{cause}. Give the path of a YAML or JSON file, or a mapping of inputs.") from error
-    if len(data) > MAX_BYTES:
-        raise ConfigError(f"It is larger than the limit of {MAX_BYTES // 10**6} MB. Check that it is the right file.")
-    try:
-        candidates = encodings(data[:4096])
-    except TableError:
-        candidates = []
-    for encoding in candidates:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if not encoding.startswith("utf") and not data.decode("utf-8", errors="ignore").isascii():
-            raise ConfigError("It is partly UTF-8 and partly another encoding. Check its accents and save it as UTF-8.")
-        # Editors and web pages leave byte-order marks, Ctrl-Z and no-break spaces, all invisible.
-        return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a").replace("\xa0", " "))
-    raise ConfigError("It is not text. Save it as YAML or JSON in UTF-8.")
+def _source(fit: Any, names: Iterable[str]) -> Source | None:
+    """Other content of `fit` only informs the reader."""
+    if not (isinstance(fit, dict) and "columns" in fit):
+        return None
+    columns, warnings = fit["columns"], fit.get("warnings") or []
+    if not (isinstance(columns, dict) and all(isinstance(each, dict) for each in columns.values())):
+        raise ConfigError("Under 'fit: columns:' it needs lines such as speed: {rows: 500, min: 17.2, max: 33.1}.")
+    if strangers := [name for name in columns if name not in names]:
+        raise ConfigError(f"Its 'fit' lists {strangers[0]!r}, which is not an input. Rename or remove it there too.")
+    extents = {}
+    for name, column in columns.items():
+        extent = Extent(*(_number(f"{key} of {name!r} under 'fit'", column.get(key)) for key in EXTENT_KEYS))
+        if len(column) > len(EXTENT_KEYS) or not (extent.rows >= 1 and extent.least <= extent.most):
+            raise ConfigError(f"Under 'fit', {name!r} needs rows, min and max alone, written with decimal points.")
+        extents[name] = extent
+    return Source(extents, tuple(map(str, warnings if isinstance(warnings, list) else [warnings])))
 
 
 def _parsed(text: str) -> Any:
@@ -140,15 +151,10 @@ def _parsed_yaml(text: str) -> Any:
                 _without_repeats((key.value, None) for key, _ in node.value if isinstance(key, yaml.ScalarNode))
             return super().construct_mapping(node, deep)
 
-    indents = "".join(re.findall(r"^[ \t]+(?=[^\s#])", text, re.MULTILINE))
-    if "\t" in indents and " " in indents:
-        raise ConfigError("It is indented with both tabs and spaces, so its nesting is ambiguous. Use spaces.")
     try:
-        return yaml.load(text.expandtabs(), Loader)
+        return yaml.load(without_tabs(text), Loader)
     except (yaml.YAMLError, ValueError) as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
-        where = f" at line {mark.line + 1}" if mark else ""
-        raise ConfigError(f"It is not plain YAML or JSON{where}: {problem}. Correct it there.") from error
+        raise not_yaml(error) from error
 
 
 def _without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

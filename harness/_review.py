@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import ndtr
 
 from ._calls.faults import Faults
+from ._extrapolation import extrapolation_warnings
 from ._findings import Assumption, Bound, Findings
 from ._scenario import Scenario, inexact_tails
 
@@ -12,9 +14,11 @@ from ._scenario import Scenario, inexact_tails
 TAIL_SHARE = 0.01
 
 
-def review(findings: Findings, scenario: Scenario) -> Findings:
-    """The findings as they may be reported."""
-    return _allow_for_inexact_tails(_withdraw_crossed(_withdraw_refuted(findings, scenario)), scenario)
+def review(findings: Findings, scenario: Scenario, failures: np.ndarray | None = None) -> Findings:
+    """The findings as they may be reported. `failures`, (n, d), are the likeliest found, in standard coordinates."""
+    findings = _allow_for_inexact_tails(_withdraw_crossed(_withdraw_refuted(findings, scenario)), scenario)
+    failures = np.empty((0, scenario.dimension)) if failures is None else failures
+    return replace(findings, warnings=[*findings.warnings, *extrapolation_warnings(findings, scenario, failures)])
 
 
 def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bool) -> Findings:

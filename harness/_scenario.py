@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._declared import distribution_of, read_inputs
+from ._copula import factor_of, keeps_order
+from ._declared import Source, distribution_of, read_inputs
 from ._errors import ConfigError, unknown
 from ._marginal import Marginal
 
@@ -61,6 +62,7 @@ class Scenario:
         trace: Maps one row of physical values, (d,), and its seed to curves for `harness replay` to plot. The first
             entry is the time, and each other one a panel: an array, or a mapping from label to array.
         model: The structure that the `white_box` estimator searches. The `model` scenario fills it in.
+        source: The range of the data that the inputs were fitted to. An inputs file fills it in.
     """
 
     name: str
@@ -74,8 +76,9 @@ class Scenario:
     batch_size: int | None = None
     trace: Callable[[np.ndarray, int], Mapping[str, Any]] | None = field(default=None, repr=False)
     model: "KnownModel | None" = field(default=None, repr=False)
+    source: Source | None = field(default=None, repr=False)
     _marginals: list[Marginal] = field(init=False, repr=False)
-    _cholesky: np.ndarray | None = field(init=False, repr=False)
+    _factor: np.ndarray | None = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -99,11 +102,14 @@ class Scenario:
                 raise ConfigError("sum_of_terms must be a harness.SumOfTerms(weights, above=..., below=...).")
             if strangers := [name for name in self.sum_of_terms.weights if name not in self.inputs]:
                 raise unknown("input in sum_of_terms:", strangers[0], self.inputs)
-        object.__setattr__(self, "_cholesky", _cholesky(self.correlation, list(self.inputs)))
+        if self.correlation is not None and type(self).to_physical is not Scenario.to_physical:
+            raise ConfigError(f"{self.name!r} draws its own inputs, and would ignore correlation. Set its covariance.")
+        object.__setattr__(self, "_factor", factor_of(self.correlation, list(self.inputs), self._signs()))
 
     def _read(self, path: str | os.PathLike[str]) -> None:
-        inputs, correlation = read_inputs(path)
+        inputs, correlation, source = read_inputs(path)
         object.__setattr__(self, "inputs", inputs)
+        object.__setattr__(self, "source", source)
         if correlation is not None:
             if self.correlation is not None:
                 raise ConfigError(f"correlation is given both as an option and in {os.fspath(path)}. Remove one.")
@@ -117,11 +123,22 @@ class Scenario:
     @property
     def independent(self) -> bool:
         """Whether each standard coordinate drives one input alone."""
-        return self._cholesky is None
+        return self._factor is None
+
+    @property
+    def directions(self) -> np.ndarray | None:
+        """Signs, (d,), with which `monotone` holds in standard coordinates. None if it is not known to."""
+        signs = self._signs()
+        if signs is None or self.independent:
+            return signs
+        return signs if self._factor is not None and keeps_order(self._factor, signs) else None
+
+    def _signs(self) -> np.ndarray | None:
+        return None if self.monotone is None else np.array(list(self.monotone.values()), dtype=float)
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
         """Physical values, (n, d), for independent standard normal coordinates, (n, d)."""
-        points = self._correlated(points)
+        points = self.correlated(points)
         values = np.empty(points.shape)
         for column, marginal in enumerate(self._marginals):
             values[:, column] = marginal.to_physical(points[:, column])
@@ -130,11 +147,12 @@ class Scenario:
     def is_exact(self, points: np.ndarray) -> np.ndarray:
         """Which points in standard coordinates, (n, d), have no input held at the end of its exact range."""
         least, most = np.array([marginal.exact_range() for marginal in self._marginals]).T
-        points = self._correlated(points)
+        points = self.correlated(points)
         return ((points >= least) & (points <= most)).all(axis=1)
 
-    def _correlated(self, points: np.ndarray) -> np.ndarray:
-        return points if self._cholesky is None else points @ self._cholesky.T
+    def correlated(self, points: np.ndarray) -> np.ndarray:
+        """Each input's own normal score, (n, d), for standard coordinates, (n, d). The map is linear."""
+        return points if self._factor is None else points @ self._factor.T
 
     def named(self, point: np.ndarray) -> dict[str, float]:
         """Physical values by input name, for one point in standard coordinates, (d,)."""
@@ -184,26 +202,3 @@ def _directions(monotone: Mapping[str, int], names: list[str]) -> dict[str, int]
             "A bound needs a direction for every input: add them, or drop the declaration."
         )
     return {name: int(monotone[name]) for name in names}
-
-
-def _cholesky(correlation: ArrayLike | None, names: list[str]) -> np.ndarray | None:
-    from scipy.linalg.lapack import dpotrf
-
-    if correlation is None:
-        return None
-    size = len(names)
-    try:
-        matrix = np.array(correlation, dtype=float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.shape != (size, size) or not np.isfinite(matrix).all():
-        raise ConfigError(f"correlation must be a {size} by {size} matrix of numbers, a row for each input.")
-    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
-        raise ConfigError("correlation must be symmetric with ones on its diagonal. Is it a covariance?")
-    factor, failed_at = dpotrf(matrix, lower=True)
-    if failed_at:
-        raise ConfigError(
-            f"correlation is not positive definite: the entries for input {names[failed_at - 1]!r} "
-            "contradict those before it. Weaken them, or estimate the whole matrix from one data set."
-        )
-    return None if np.array_equal(matrix, np.eye(size)) else factor

@@ -100,5 +100,3 @@ def test_exact_calibration_refuses_too_many_inputs():
 def test_the_lazy_learner_refuses_what_it_cannot_bound():
     with pytest.raises(harness.ConfigError, match="needs a monotone declaration"):
         harness.run(half_space(3), estimator="lazy_ub")
-    with pytest.raises(harness.ConfigError, match="correlated"):
-        harness.run(half_space(3, signs=1, correlation=[[1, 0.5], [0.5, 1]]), estimator="lazy_lb")

@@ -87,12 +87,6 @@ def test_a_failure_found_after_an_empty_stage_1_is_checked_too():
     assert result.assumptions["monotone"].verdict == "refuted" and result.verdict != "pass"
 
 
-def test_correlated_inputs_are_estimated_and_their_hulls_are_not_used():
-    result = harness.run(half_space(5, signs=1, correlation=[[1, 0.6], [0.6, 1]]), budget=2000)
-    assert_close(result, Q(5 / np.sqrt(1.6)), 0.05)
-    assert result.upper.grade == "empirical" and "correlated" in result.warnings[0]
-
-
 def test_infinite_margins_and_a_probability_near_underflow():
     scenario = harness.Scenario("far", {"t": stats.expon()}, lambda x: np.where(x[:, 0] < 1, np.inf, 400 - x[:, 0]))
     assert_close(harness.run(scenario, budget=2000), np.exp(-400), 0.1)

@@ -31,10 +31,14 @@ class Terms:
         normalisers = logsumexp(logs, axis=1)
         return Tilt(self, theta, np.exp(logs - normalisers[:, None]), float(normalisers[self.kinds].sum()))
 
-    def tilt_to(self, level: float, side: int) -> "Tilt | None":
+    def can_pass(self, level: float, side: int) -> bool:
+        """Whether side * sum ever exceeds side * level."""
+        return bool(side * level < (side * self.values).max(axis=1)[self.kinds].sum())
+
+    def tilt_to(self, level: float, side: int) -> "Tilt":
         """The tilt that makes `level` the mean of the sum, for the event side * sum >= side * level.
 
-        An event that is not rare gets no tilt. None if no tilt reaches it: the sum cannot get there.
+        An event that is not rare gets no tilt. The sum must be able to pass the level.
         """
         from scipy.optimize import brentq
 
@@ -43,8 +47,6 @@ class Terms:
 
         if shortfall(0) <= 0:
             return self.tilted(0)
-        if side * level >= (side * self.values).max(axis=1)[self.kinds].sum():
-            return None
         size = 1e-3 / max(float(np.abs(np.diff(self.values[:, len(MIDDLES) // 2 :: 100][:, :2])).max()), 1e-300)
         while shortfall(size) > 0:
             size *= 2

@@ -26,15 +26,17 @@ def probe(
     """Spend `share` of the budget on the named declarations. Returns all samples so far, and a verdict on `convex`.
 
     Half the probes are those that `model` thinks likeliest to refute, and half owe nothing to it. The verdict on
-    `monotone` is for `check_monotone`, which needs no more than the samples.
+    `monotone` is for `check_monotone`, which needs no more than the samples. It gets no probes where correlation
+    rules out its bounds.
     """
     run.evaluator.announce("testing the declarations")
-    calls = int(share * run.evaluator.budget) // len(names)
+    names = [name for name in names if name != "monotone" or run.scenario.directions is not None]
+    calls = int(share * run.evaluator.budget) // max(len(names), 1)
     verdicts = {}
     if "convex" in names:
         probes, verdicts["convex"] = _probe_convex(run, samples.without_faults(), model, calls)
         samples += probes
-    if "monotone" in names and run.scenario.independent and not samples.faulty.all():
+    if "monotone" in names and not samples.faulty.all():
         samples += _probe_monotone(run, samples.without_faults(), model, calls)
     return samples, verdicts
 
@@ -53,6 +55,10 @@ def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption
     below_safe = cover_counts(-values, -values[counted][~failed[counted]]) - 1
     tests = int(np.count_nonzero(above_failures) + np.count_nonzero(below_safe))
     safe_above = covering_points(values[~failed], values[failed])
+    if not scenario.independent and (signs := scenario.directions) is not None:
+        # The hulls rest on this order. It implies the physical one, but rounding can hide a pair there.
+        oriented = samples.points * signs
+        safe_above = np.where(safe_above >= 0, safe_above, covering_points(oriented[~failed], oriented[failed]))
     contradicted = np.flatnonzero(safe_above >= 0)
     if len(contradicted) == 0:
         return {"monotone": Assumption("unrefuted" if tests else "untested", tests)}
@@ -64,15 +70,14 @@ def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption
 
 def _probe_monotone(run: Run, samples: Samples, model: Model, calls: int) -> Samples:
     """Push failures in dangerous directions and safe points in safe ones; no outcome should change."""
-    assert run.scenario.monotone is not None
     rng, dimension = run.rng, run.scenario.dimension
     count = _candidate_count(calls, dimension)
     starts = samples[_near_boundary(samples, model, np.ones(len(samples), dtype=bool), count, rng)]
-    # One input at a time, in turn, shows a single wrong sign; a few at once show an interaction.
+    # One coordinate at a time, in turn, shows a single wrong sign; a few at once show an interaction.
     moved = rng.random((count, dimension)) < rng.choice([0, 0, 2 / dimension], (count, 1))
     moved[np.arange(count), np.arange(count) % dimension] = True
     toward_failure = np.where(starts.failed, 1.0, -1.0)
-    pushes = moved * LONGEST_PUSH * rng.random((count, 1)) * list(run.scenario.monotone.values())
+    pushes = moved * LONGEST_PUSH * rng.random((count, 1)) * run.scenario.directions
     candidates = starts.points + toward_failure[:, None] * pushes
     return run.evaluator.evaluate(candidates[_chosen(-toward_failure * model.score(candidates), calls)])
 

@@ -5,18 +5,13 @@ from typing import Any
 import numpy as np
 
 from harness import ConfigError, RunError, Scenario
-from harness.hookspecs import Assumption, Run, Samples
+from harness.hookspecs import Assumption, Findings, Run, Samples
 from harness.learning.surrogate import Surrogate
 
 from ._audit import AUDIT_SHARE, check_monotone, probe
 
 LEAST_BUDGET = 1000  # with less, Stage 1 cannot both find and trace a boundary
 TRAINING_STEPS = 500
-
-CORRELATED = (
-    "No bound rests on the monotone declaration, because the inputs are correlated: "
-    "the hulls' probabilities are exact only for independent inputs."
-)
 
 
 def explore(run: Run, calls: int) -> Samples:
@@ -59,23 +54,13 @@ def has_boundary(samples: Samples) -> bool:
     return bool(samples.failed.any() and not samples.failed.all())
 
 
-def directions(scenario: Scenario) -> np.ndarray | None:
-    """Signs, (d,), that make larger standard coordinates more dangerous; None if there are none."""
-    if scenario.monotone is None or not scenario.independent:
-        return None
-    return np.array(list(scenario.monotone.values()), dtype=float)
-
-
-def required_directions(scenario: Scenario) -> np.ndarray:
-    """The directions, for an estimator that can do nothing without them."""
+def require_monotone(scenario: Scenario) -> None:
+    """For an estimator that can do nothing without the declaration."""
     if scenario.monotone is None:
         raise ConfigError(
             f"This estimator needs a monotone declaration, and {scenario.name!r} has none. "
             "Declare one if it is true, or use estimator=deep_prae."
         )
-    if (signs := directions(scenario)) is None:
-        raise ConfigError(f"{CORRELATED} Use estimator=deep_prae.")
-    return signs
 
 
 def refuted(assumptions: dict[str, Assumption], name: str) -> bool:
@@ -83,7 +68,30 @@ def refuted(assumptions: dict[str, Assumption], name: str) -> bool:
 
 
 def correlation_warnings(scenario: Scenario) -> list[str]:
-    return [CORRELATED] if scenario.monotone is not None and not scenario.independent else []
+    """Why a monotone declaration earns no bound, if correlation is the reason."""
+    if scenario.monotone is None or scenario.directions is not None:
+        return []
+    cause = "no independent coordinates were found that keep the declared directions"
+    if scenario.correlation is not None:
+        names, signs = list(scenario.monotone), list(scenario.monotone.values())
+        matrix = np.array(scenario.correlation, dtype=float)
+        oriented = matrix * np.outer(signs, signs)
+        first, second = np.unravel_index(oriented.argmin(), oriented.shape)
+        if oriented[first, second] < 0:
+            cause = (
+                f"{names[first]!r} tends to be safer when {names[second]!r} is more dangerous (correlation "
+                f"{matrix[first, second]:.3g}), so no independent coordinates keep the declared directions"
+            )
+    return [
+        "Bounds that rest on the monotone declaration are withheld. Their proof needs independent coordinates, and "
+        f"these inputs are correlated: {cause}. convex=True, if it is true, certifies a bound under any correlation."
+    ]
+
+
+def withheld(scenario: Scenario) -> Findings:
+    """The answer of an estimator that has only bounds that correlation rules out."""
+    remedy = "This estimator gives nothing else, so it made no call. Use estimator=deep_prae."
+    return Findings(warnings=[f"{warning} {remedy}" for warning in correlation_warnings(scenario)])
 
 
 def described(scenario: Scenario, points: np.ndarray) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from harness.statistics.means import betting_lower
 
 from ._audit import check_monotone, declared, probe
 from ._screening import Round
-from ._stages import LEAST_BUDGET, correlation_warnings, directions, explore, has_boundary, refuted, trained_on
+from ._stages import LEAST_BUDGET, correlation_warnings, explore, has_boundary, refuted, trained_on
 from ._weighted import not_converged
 from .convex_bound import consistent_with, convex_upper
 from .deep_prae_mod import DeepPraeMod, outer_limit, second_stage
@@ -64,7 +64,7 @@ class DeepPrae(DeepPraeMod):
             findings = _with_undeclared_bounds(findings, rounds, lower_alpha, alpha)
 
         certified, estimated_from = Findings(), len(samples)
-        if basis == "monotone" and (signs := directions(scenario)) is not None:
+        if basis == "monotone" and (signs := scenario.directions) is not None:
             certified, samples = band_bounds(run, samples, surrogate, signs, lower_alpha, upper_alpha)
         elif basis == "convex":
             certified, samples = _convex_bound(run, samples, surrogate, findings, assumptions["convex"], upper_alpha)
@@ -82,7 +82,7 @@ class DeepPrae(DeepPraeMod):
 
 def _basis(scenario: Scenario, assumptions: dict[str, Assumption]) -> str | None:
     """The standing declaration that should give the tighter upper bound."""
-    monotone = directions(scenario) is not None and not refuted(assumptions, "monotone")
+    monotone = scenario.directions is not None and not refuted(assumptions, "monotone")
     convex = scenario.convex and not refuted(assumptions, "convex")
     if monotone and not (convex and scenario.dimension > BAND_INPUTS):
         return "monotone"

@@ -12,7 +12,7 @@ from harness.statistics.known_set import dominating_mixture, weighted_hits
 from harness.statistics.means import Mean, betting_lower
 
 from ._audit import check_monotone
-from ._stages import LEAST_BUDGET, correlation_warnings, described, directions, explore, explore_and_probe, refuted
+from ._stages import LEAST_BUDGET, correlation_warnings, described, explore, explore_and_probe, refuted
 from ._weighted import weight_quality
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class _DeepPraeBound:
     def estimate(self, run: Run) -> Findings:
         run.need_budget(LEAST_BUDGET)
         evaluator, scenario = run.evaluator, run.scenario
-        if directions(scenario) is not None and scenario.dimension > MOST_INPUTS:
+        if scenario.directions is not None and scenario.dimension > MOST_INPUTS:
             raise ConfigError(
                 f"Exact calibration takes at most {MOST_INPUTS} inputs, and {scenario.name!r} has "
                 f"{scenario.dimension:,}. Use estimator=deep_prae."
@@ -55,7 +55,7 @@ class _DeepPraeBound:
         # These give the bound if no failure is found and nothing is declared.
         naive_calls = int(NAIVE_SHARE * evaluator.budget)
         samples = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
-        signs = directions(scenario)
+        signs = scenario.directions
         samples += (explore if signs is None else explore_and_probe)(run, evaluator.remaining)
         assumptions = check_monotone(scenario, samples)
         if refuted(assumptions, "monotone"):

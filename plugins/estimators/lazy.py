@@ -14,7 +14,7 @@ from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 from harness.statistics.means import betting_lower
 
-from ._stages import LEAST_BUDGET, explore_and_audit, refuted, required_directions
+from ._stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
 
 SPLITS = 10_000
 UPPER_DRAWS = 50_000
@@ -28,8 +28,10 @@ class _Lazy:
     handles_faults = True
 
     def estimate(self, run: Run) -> Findings:
-        signs = required_directions(run.scenario)
+        require_monotone(run.scenario)
         run.need_budget(LEAST_BUDGET)
+        if (signs := run.scenario.directions) is None:
+            return withheld(run.scenario)
         samples, _, assumptions = explore_and_audit(run, run.evaluator.budget)
         bound = None
         if not refuted(assumptions, "monotone"):

@@ -16,7 +16,7 @@ from harness.learning.surrogate import Model, Surrogate
 from harness.statistics.binomial import exact_lower, exact_upper
 
 from ._audit import check_monotone
-from ._stages import LEAST_BUDGET, explore_and_audit, refuted, required_directions
+from ._stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
 
 if TYPE_CHECKING:
     from harness.geometry.band import Band
@@ -41,8 +41,10 @@ class MonotoneBand:
     handles_faults = True
 
     def estimate(self, run: Run) -> Findings:
-        signs = required_directions(run.scenario)
+        require_monotone(run.scenario)
         run.need_budget(LEAST_BUDGET)
+        if (signs := run.scenario.directions) is None:
+            return withheld(run.scenario)
         samples, surrogate, assumptions = explore_and_audit(run, int(EXPLORE_SHARE * run.evaluator.budget))
         findings = Findings()
         if not refuted(assumptions, "monotone"):

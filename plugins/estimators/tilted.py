@@ -1,4 +1,7 @@
-"""Importance sampling from a mixture of exponential tilts, for a sum of independent light-tailed terms."""
+"""Importance sampling from a mixture of exponential tilts, for a sum of light-tailed terms.
+
+For correlated terms, a mixture fitted to each limit of the sum stands in for its tilt.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,6 +16,7 @@ from harness.statistics.weights import hedged_shares
 
 from .._widening import widen
 from ._audit import AUDIT_SHARE, shown
+from ._correlated_sum import Aim, Excess, aim_at
 from ._weighted import from_terms, not_converged, simulated_terms
 
 LEAST_BUDGET = 300
@@ -32,15 +36,15 @@ class Tilted:
             raise ConfigError(f"Option estimator.max_tilts is {self.max_tilts}. Give 1 or more, or null for all.")
 
     def estimate(self, run: Run) -> Findings:
-        every = sorted(_tilts(run.scenario), key=lambda tilt: -tilt.log_chernoff())
+        every = sorted(_aims(run.scenario, run.rng), key=lambda aim: -aim.log_mass)
         run.need_budget(LEAST_BUDGET)
         used = every[: self.max_tilts]
-        log_bounds = np.array([tilt.log_chernoff() for tilt in used])
+        log_bounds = np.array([aim.log_mass for aim in used])
         shares = hedged_shares(log_bounds)
         check = _SumCheck(run.scenario)
         check.observe(widen(run.evaluator, int(AUDIT_SHARE * min(run.evaluator.budget, AUDITED_BUDGET)), run.rng))
-        draws = simulated_terms(run.evaluator, Mixture(used, shares), run.rng, check.observe)
-        if any(tilt.theta for tilt in used):
+        draws = simulated_terms(run.evaluator, Mixture([aim.proposal for aim in used], shares), run.rng, check.observe)
+        if any(aim.theta != 0 for aim in used):
             findings = from_terms(draws, run.confidence, check.saw_failure)
         else:  # the proposal is the input distribution
             findings = draws.counted().findings(run.confidence, 1 - run.confidence)
@@ -49,15 +53,15 @@ class Tilted:
             findings = not_converged(findings, "the tilts aim at the wrong failures. Use estimator=deep_prae.")
 
         diagnostics: dict[str, object] = {
-            "tilts": [{"theta": tilt.theta, "share": share} for tilt, share in zip(used, shares, strict=True)]
+            "tilts": [{"theta": aim.theta, "share": share} for aim, share in zip(used, shares, strict=True)]
         }
-        if findings.estimate:
+        if findings.estimate and run.scenario.independent:  # a fitted mixture has no known largest weight
             largest = float((np.exp(log_bounds) / shares).max())  # on the part of the set that the list covers
             diagnostics["intervals"] = Mean.of(draws.terms).intervals(largest, 1 - run.confidence)
         warnings = [
             f"The list of tilts is partial. The way of failing that it leaves out has a probability of up to about "
-            f"{np.exp(tilt.log_chernoff()):.1e}, which the estimate and its intervals will usually miss."
-            for tilt in every[len(used) :]
+            f"{np.exp(aim.log_mass):.1e}, which the estimate and its intervals will usually miss."
+            for aim in every[len(used) :]
         ]
         return replace(findings, diagnostics=findings.diagnostics | diagnostics, warnings=findings.warnings + warnings)
 
@@ -94,7 +98,7 @@ def _ends(declared: SumOfTerms) -> list[tuple[float, int]]:
     return [(level, side) for level, side in ((declared.above, 1), (declared.below, -1)) if level is not None]
 
 
-def _tilts(scenario: Scenario) -> list[Tilt]:
+def _aims(scenario: Scenario, rng: np.random.Generator) -> list[Aim]:
     """One for each end of the declared sum that can be reached."""
     declared = scenario.sum_of_terms
     if declared is None:
@@ -102,20 +106,25 @@ def _tilts(scenario: Scenario) -> list[Tilt]:
             f"estimator=tilted needs a sum_of_terms declaration, which {scenario.name!r} lacks. "
             "Declare it with harness.SumOfTerms, or use estimator=deep_prae."
         )
-    if not scenario.independent:
-        raise ConfigError(
-            "estimator=tilted needs independent inputs, and these are correlated. Use estimator=deep_prae."
-        )
     terms = _terms(scenario, declared)
-    tilts = [tilt for level, side in _ends(declared) if (tilt := terms.tilt_to(level, side))]
-    if not tilts:
+    ends = [(level, side) for level, side in _ends(declared) if terms.can_pass(level, side)]
+    if not ends:
         raise ConfigError("The declared sum can never reach its limit. Check sum_of_terms against the inputs' ranges.")
+    if scenario.independent:
+        return _exponential_aims([terms.tilt_to(level, side) for level, side in ends])
+    mixing = scenario.correlated(np.eye(scenario.dimension))
+    if aims := [aim for level, side in ends if (aim := aim_at(Excess(terms, mixing, level, side), rng))]:
+        return aims
+    raise ConfigError("Under this correlation, no search reaches the limit of the sum. Use estimator=deep_prae.")
+
+
+def _exponential_aims(tilts: list[Tilt]) -> list[Aim]:
     if not all(tilt.is_light_tailed() for tilt in tilts):
         raise ConfigError(
             "No exponential tilt reaches the limit of the sum: a term's tail is too heavy, or the limit is "
             "beyond 36 deviations. Use estimator=deep_prae."
         )
-    return tilts
+    return [Aim(tilt, tilt.log_chernoff(), tilt.theta) for tilt in tilts]
 
 
 def _terms(scenario: Scenario, declared: SumOfTerms) -> Terms:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import chdtrc
 
-from harness import ConfigError
+from harness import ConfigError, Scenario
 from harness.hookspecs import Bound, Findings, Run
 from harness.statistics.means import Mean
 from harness.statistics.mixture import Gaussian
@@ -19,6 +19,8 @@ from harness.statistics.mixture import Gaussian
 from ._weighted import Weighed, from_terms, not_converged, simulated_terms
 
 if TYPE_CHECKING:
+    from harness.models.known import KnownModel
+
     from ._known_model import ComponentSearch
 
 LEAST_BUDGET = 200
@@ -68,6 +70,7 @@ class WhiteBox:
         from ._known_model import CUT_DEPTH, ModelAudit, search_components
         from ._model_sampling import proposal_at, screened_terms
 
+        model = _with_correlation(model, run.scenario)
         radius = min(self.radius, FARTHEST)
         plan = Plan(self.max_points, CUT_DEPTH, lambda _: radius, self.stop_ratio, self.time_limit or math.inf)
         searches = search_components(run, model, plan)
@@ -107,6 +110,17 @@ class WhiteBox:
             )
             return not_converged(replace(findings, lower=None, upper=None), reason)
         return replace(findings, warnings=findings.warnings + _partial(findings, searches, common))
+
+
+def _with_correlation(model: "KnownModel", scenario: Scenario) -> "KnownModel":
+    """The search must map coordinates to inputs as the scenario does. A copula of normal inputs is a covariance."""
+    if scenario.correlation is None:
+        return model
+    if len(model.components) > 1:
+        raise ConfigError("correlation cannot apply to a mixture. Give each component its covariance.")
+    (component,) = model.components
+    factor = component.deviations()[:, None] * scenario.correlated(np.eye(scenario.dimension)).T
+    return replace(model, components=(replace(component, factor=factor),))
 
 
 def _status(searches: list["ComponentSearch"]) -> str:

@@ -1,0 +1,73 @@
+"""Tells when a run's figures rest on fitted inputs where the data does not reach."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from ._declared import Extent
+from ._findings import Findings
+from ._scenario import Scenario
+from .geometry.dominating import dominating_among
+
+MINOR_WAY = 0.05  # a way of failing matters down to this share of the likeliest one's probability
+FEW_ROWS = 3.0  # data that should hold fewer failing rows may well hold none
+MOST_NAMED = 3
+
+
+def extrapolation_warnings(findings: Findings, scenario: Scenario, failures: np.ndarray) -> list[str]:
+    """`failures`, (n, d), are simulated ones in standard coordinates."""
+    if scenario.source is None:
+        return []
+    extents = {name: extent for name, extent in scenario.source.extents.items() if name in scenario.inputs}
+    warnings = [f"From the fit of the inputs: {warning}" for warning in scenario.source.warnings]
+    if extents:
+        ways = _ways_that_matter(failures)
+        warnings += _out_of_range(scenario, extents, ways) or _too_rare(findings, extents, ways)
+    return warnings
+
+
+def _ways_that_matter(failures: np.ndarray) -> np.ndarray:
+    """Most failures come from widened draws, far beyond any data. Only the nearest in each direction count."""
+    if len(failures) == 0:
+        return failures
+    ways = dominating_among(failures)
+    log_masses = log_ndtr(-np.linalg.norm(ways, axis=1))
+    return ways[log_masses >= log_masses.max() + np.log(MINOR_WAY)]
+
+
+def _out_of_range(scenario: Scenario, extents: Mapping[str, Extent], ways: np.ndarray) -> list[str]:
+    for rank, way in enumerate(ways):
+        values = scenario.named(way)
+        outside = [
+            f"{name!r} is {values[name]:.5g}, and its {extent.rows:,.0f} rows run from {extent.least:.5g} "
+            f"to {extent.most:.5g}"
+            for name, extent in extents.items()
+            if not extent.least <= values[name] <= extent.most
+        ]
+        if outside:
+            more = f"; and so for {len(outside) - MOST_NAMED} more" if len(outside) > MOST_NAMED else ""
+            return [
+                f"{'One of the most likely failures' if rank else 'The most likely failure'} found lies beyond the "
+                f"data: {'; '.join(outside[:MOST_NAMED])}{more}. Every figure, a certified bound too, takes the "
+                "fitted tails on trust there. Get more data, or compare runs with other families."
+            ]
+    return []
+
+
+def _too_rare(findings: Findings, extents: Mapping[str, Extent], ways: np.ndarray) -> list[str]:
+    """Inputs that were each seen may never have been seen together."""
+    if findings.estimate:
+        probability = findings.estimate.value or findings.estimate.interval[1]
+    elif len(ways):
+        probability = max(float(ndtr(-np.linalg.norm(ways[0]))), findings.lower.value if findings.lower else 0.0)
+    else:
+        probability = findings.upper.value if findings.upper else 1.0
+    rows = min(extent.rows for extent in extents.values())
+    if probability * rows >= FEW_ROWS:
+        return []
+    within = "Each input of the most likely failures is within its range, but failure" if len(ways) else "Failure"
+    return [
+        f"{within} is too rare for {rows:,.0f} rows to show, so it lies beyond the data. Every figure, a certified "
+        "bound too, takes the fitted tails and the Gaussian copula on trust there."
+    ]
