@@ -1,0 +1,35 @@
+"""Lets Hydra read the user's YAML files however Windows saved them. Its own reader takes only UTF-8."""
+
+import io
+from pathlib import Path
+
+import yaml
+from hydra._internal.core_plugins import file_config_source
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.plugins.config_source import ConfigResult
+from omegaconf import OmegaConf
+
+from .._errors import ConfigError
+from .._text import not_yaml, read_text, without_tabs
+
+
+class FileConfigSource(file_config_source.FileConfigSource):
+    """It has the name of Hydra's class, which Hydra then accepts as the owner of `file://`."""
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        path = Path(self.path, self._normalize_file_name(config_path))
+        if not path.is_file():
+            return super().load_config(config_path)
+        try:
+            text = without_tabs(read_text(path))
+            try:
+                config = OmegaConf.load(io.StringIO(text))
+            except (yaml.YAMLError, OSError) as error:  # OmegaConf raises OSError for a lone value
+                raise not_yaml(error) from error
+        except ConfigError as error:
+            raise ConfigError(f"Cannot use {path}. {error}") from None
+        return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", config, self._get_header_dict(text))
+
+
+def install() -> None:
+    SourcesRegistry.instance().types[FileConfigSource.scheme()] = FileConfigSource

@@ -1,0 +1,1 @@
+"""Fits input distributions and a Gaussian copula to a table of data."""

@@ -1,0 +1,110 @@
+"""Which columns of a table are random inputs, and why the others are not."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import ConfigError, unknown
+from ..tables import Table
+
+LEAST_ROWS = 20
+LEAST_DISTINCT = 4  # with fewer, any family of three parameters fits exactly
+CATEGORIES = 7  # a column with no more distinct values is most likely a code or a flag
+MOST_COLUMNS = 1000  # their correlation matrix must fit in an inputs file
+LARGEST = 1e100  # beyond this a value is a logger's mark for "none", and its square nears overflow
+UNIX_TIMES = (1e9, 2.2e9)  # seconds: the years 2001 to 2039
+
+_LABEL = re.compile(r"(?i:(^|[\W_])(id|uuid|index|timestamp|date|datetime)$)|[a-z](Id|ID)$")
+_CLOCK = re.compile(r"(?i)(^|[\W_])(t|time|frame|no|nr|number)($|[\W_])")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values`, (rows,), has NaN for a missing cell."""
+
+    name: str
+    values: np.ndarray
+
+    def present(self) -> np.ndarray:
+        return self.values[~np.isnan(self.values)]
+
+
+def tidy_name(name: str) -> str:
+    return " ".join("".join(each if each.isprintable() else " " for each in name).split())
+
+
+def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], list[str]]:
+    """The `wanted` columns, or else all that look like random inputs; and a note on each that is left out."""
+    header = table.names or [""] * table.values.shape[1]
+    names = [tidy_name(name) or f"column_{index + 1}" for index, name in enumerate(header)]
+    if strangers := [name for name in wanted if name not in names]:
+        raise unknown("column", strangers[0], names)
+    indices = [index for name in dict.fromkeys(wanted) for index, each in enumerate(names) if each == name]
+    columns: dict[str, Column] = {}
+    notes = []
+    for index in indices or range(len(names)):
+        column, text = Column(names[index], table.values[:, index]), table.text.get(index)
+        reason = _unusable(column, text) or (None if wanted else _unlikely(column))
+        if reason and wanted:
+            raise ConfigError(f"Cannot fit the column {column.name!r}: {reason}. Correct it, or leave it out.")
+        if reason:
+            notes.append(f"{column.name!r}: {reason}")
+            continue
+        _require_clean(column, text, table.lines)
+        if columns.setdefault(column.name, column) is not column:
+            raise ConfigError(f"Two columns are called {column.name!r}. Rename one.")
+    if not columns:
+        raise ConfigError(f"No column can be fitted. {'. '.join(notes[:10])}. Correct the file, or use --column.")
+    if len(columns) > MOST_COLUMNS:
+        raise ConfigError(f"{len(columns):,} columns are too many. Choose up to {MOST_COLUMNS:,} with --column.")
+    _refuse_totals(list(columns.values()), table.lines)
+    return list(columns.values()), notes
+
+
+def _unusable(column: Column, text: tuple[int, str] | None) -> str | None:
+    values = column.present()
+    if text and len(values) < max(len(column.values) / 10, 2):
+        return f"it holds text, such as {text[1][:40]!r} on line {text[0]}"
+    if len(values) < LEAST_ROWS:
+        return f"it has {len(values)} numbers, and a fit needs {LEAST_ROWS}"
+    if (distinct := len(np.unique(values))) < LEAST_DISTINCT:
+        return "it is constant" if distinct == 1 else f"it has only {distinct} distinct values"
+    if column.name == "margin":
+        return "an input cannot be called 'margin'"
+    return None
+
+
+def _unlikely(column: Column) -> str | None:
+    values = column.present()
+    distinct = np.unique(values)
+    if len(distinct) <= CATEGORIES:
+        return f"it has only {len(distinct)} distinct values, like a code (--column fits it anyway)"
+    with np.errstate(all="ignore"):
+        steps, moves = np.diff(distinct), np.diff(values)
+        counts_rows = len(distinct) == len(values) and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+    in_order = (moves >= 0).all() or (moves <= 0).all()
+    unix_time = any(UNIX_TIMES[0] < distinct[0] / unit < distinct[-1] / unit < UNIX_TIMES[1] for unit in (1, 1e3, 1e9))
+    named = _LABEL.search(column.name) and ((distinct == distinct.round()).all() or in_order or unix_time)
+    if counts_rows or named or (in_order and (unix_time or _CLOCK.search(column.name))):
+        return "it looks like an id or a timestamp (--column fits it anyway)"
+    return None
+
+
+def _require_clean(column: Column, text: tuple[int, str] | None, lines: np.ndarray) -> None:
+    """Cells such as '>100' or '1,204.5' are often the extremes, so dropping them would thin a tail."""
+    if len(huge := np.flatnonzero(np.abs(column.values) > LARGEST)):
+        text = text or (int(lines[huge[0]]), f"{column.values[huge[0]]:g}")
+    if text:
+        raise ConfigError(
+            f"Line {text[0]} has {text[1][:40]!r} among the numbers of the column {column.name!r}. Write a plain "
+            "number there, empty the cell if the value is missing, or choose other columns with --column."
+        )
+
+
+def _refuse_totals(columns: list[Column], lines: np.ndarray) -> None:
+    for column in columns:
+        last, rest = column.values[-1], column.values[:-1]
+        if abs(last) > 3 * np.nanmax(np.abs(rest)) and np.isclose(last, np.nansum(rest), rtol=1e-3, atol=0):
+            raise ConfigError(f"Line {lines[-1]} holds the total of the column {column.name!r}. Remove that row.")
