@@ -13,7 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from .._errors import ConfigError
 from .._registry import Registry
-from . import config
+from . import config, yaml_source
 from .outcome import ExitCode, worst
 from .sweep import Refusal, Sweep
 from .task import Task
@@ -23,6 +23,7 @@ def run_jobs(files: list[Path], arguments: list[str], resumed: Path | None = Non
     """`resumed` is the folder of the campaign that these arguments began."""
     registry = Registry(files)
     config.store(registry)
+    yaml_source.install()
     task = Task(files, os.getpid())
 
     @hydra.main(config_path="pkg://harness.conf", config_name="config", version_base="1.3")
