@@ -9,11 +9,11 @@ from .._result import Result
 from .._samples import Samples
 from .._scenario import Scenario
 from .material import Failure, Input, Material, Pairs, Panel
-from .ways import distinct_ways, falling_direction, input_slopes, way_weights
+from .ways import distinct_ways, input_slopes, way_direction, way_weights
 
 MOST_WAYS = 12
 MOST_INPUTS = 15  # by influence; the drivers of each way are added
-MOST_DRIVERS = 3
+MOST_DRIVERS, LEAST_DRIVER, LEADING = 3, 0.1, 0.5  # how many, the least share of each, and that of all together
 MOST_POINTS = 450  # of each outcome in a panel
 MOST_FITTED_FAILURES = 1000  # beside the even sample, which may hold few
 ONE_SIDED = 0.9  # of an input's influence must push one way for that side to be named
@@ -29,16 +29,15 @@ def gathered(result: Result, evaluator: Evaluator, command: str) -> Material:
     ways = found[:MOST_WAYS]
     points = failures.points[[way.row for way in ways]]
     directions = np.array([way.direction for way in ways if way.direction is not None])
-    anchors = points
     if not ways and len(known):  # the nearest miss stands in
-        anchors = known.points[[known.margins.argmin()]]
-        directions = np.array([each for each in [falling_direction(anchors[0], known)] if each is not None])
+        direction = way_direction(known.points[known.margins.argmin()], known)
+        directions = np.array([] if direction is None else [direction])
 
     slopes = input_slopes(directions, scenario._factor) if len(directions) else np.empty((0, len(names)))
     medians = scenario.to_physical(np.zeros((1, len(names))))[0]
     shares = pushes = np.zeros(len(names))
     if len(slopes):
-        weights = way_weights(anchors, directions)
+        weights = way_weights(points, directions, failures.points) if ways else np.ones(1)
         shares, pushes = weights @ np.square(slopes), weights @ (slopes * np.abs(slopes))
     drivers = [_drivers(slope) for slope in slopes]
     ranked = np.argsort(-shares.round(9), kind="stable").tolist()
@@ -112,7 +111,7 @@ def _drivers(slope: np.ndarray) -> list[int]:
     """The few inputs that lead a way, or none if its influence is spread thin."""
     shares = np.square(slope)
     leaders = np.argsort(-shares, kind="stable")[:MOST_DRIVERS]
-    return [int(column) for column in leaders if shares[column] >= 0.1]
+    return [int(column) for column in leaders if shares[column] >= LEAST_DRIVER and shares[leaders].sum() >= LEADING]
 
 
 def _input_panel(scenario: Scenario, calls: Samples, ways: Samples, columns: list[int]) -> Panel:

@@ -49,7 +49,7 @@ def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float
     if findings.estimate:
         name = "Estimate, not converged" if findings.status == "not_converged" else "Estimate and interval"
         rows.insert(len(rows) - bool(findings.lower), (name, findings.estimate))
-    [axes] = panels(1, 0.8 + 0.4 * len(rows), left=1.8, top=0.25, right=0.45)
+    [axes] = panels(1, 0.8 + 0.4 * len(rows), left=1.85, top=0.25, right=0.45)
     for y, (name, figure) in enumerate(rows):
         x = scale(figure.value)
         if isinstance(figure, Bound):
@@ -75,7 +75,7 @@ def rows_plot(rows: Sequence[Row], quantity: str) -> Figure | None:
         return None
     scale = Decades([*values, *(limit for row in rows for limit in row.limits)], least_span=0.5)
     names = [label(row.name) for row in rows]
-    [axes] = panels(1, 0.75 + ROW_HEIGHT * len(rows), left=0.3 + LETTER_WIDTH * max(map(len, names)), top=0.05)
+    [axes] = panels(1, 0.75 + ROW_HEIGHT * len(rows), left=0.35 + LETTER_WIDTH * max(map(len, names)), top=0.05)
     for y, row in enumerate(rows):
         alone = len(row.findings) == 1
         for limit in set(row.limits):
@@ -98,6 +98,7 @@ def _finished(axes: Axes, scale: Decades, names: list[str], quantity: str) -> Fi
     scale.apply(axes, "x")
     axes.set_yticks(range(len(names)), names, color=INK)
     axes.set(ylim=(len(names) - 0.5, -0.7), xlabel=quantity)
+    axes.tick_params("y", pad=9)
     axes.grid(False, axis="y")
     axes.spines["left"].set_visible(False)
     return figure_of(axes)

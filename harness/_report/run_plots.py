@@ -101,7 +101,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                 group[:, column] = scale.each(group[:, column])
         getattr(axes, f"set_{side}label")(name)
     safe, failing, faults, ways, median = places
-    dots(axes, safe, PALE)
+    dots(axes, safe, PALE, 3.4)
     dots(axes, failing, RED, 2.4)
     if len(faults):
         axes.plot(*faults.T, "x", color=AMBER, markersize=4)

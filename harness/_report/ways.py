@@ -15,6 +15,10 @@ SAME_WAY = math.cos(math.radians(45))
 NEIGHBOURS, NEIGHBOURS_PER_INPUT = 100, 8
 SPARE_CALLS = 10  # beyond the plane's coefficients, so that its residuals measure its error
 MOST_NOISE = 0.15  # the slope's variance over its square; two fits of one slope then agree within SAME_WAY
+FLAT = 0.05  # a plane that leaves less of the margins' variance is trusted wherever the failures lie
+AGREEING = math.cos(math.radians(35))
+LEAST_FAILURES = 8  # for their scatter to measure the error of their centre
+FRONT = 0.1  # the quantile of a way's failures, along its direction, that stands for its boundary
 FEW_INPUTS = 6  # up to this many, a search comes near enough to a dominating point to show its direction
 CLEAR_OF_CENTRE = 2.0  # deviations
 NEGLIGIBLE = math.log(1e6)  # a way this much less dense than the likeliest is no more than a far corner
@@ -22,7 +26,7 @@ NEGLIGIBLE = math.log(1e6)  # a way this much less dense than the likeliest is n
 
 @dataclass(frozen=True)
 class Way:
-    """`row` is its likeliest failure. `direction`, (d,), is the unit vector in which the margin falls there."""
+    """`row` is its likeliest failure. `direction`, (d,), is the unit vector toward failure there."""
 
     row: int
     direction: np.ndarray | None
@@ -31,7 +35,7 @@ class Way:
 def distinct_ways(failures: Samples, calls: Samples, exact_rows: Collection[int]) -> tuple[list[Way], bool]:
     """The ways, and whether they account for every failure. `failures` come likeliest first.
 
-    The likeliest failure left is a new way unless the margin falls in much the same direction as at an earlier one.
+    The likeliest failure left is a new way unless its direction is much the same as an earlier one's.
     Distance alone cannot tell: with many inputs, any two failures are far apart. `exact_rows` are dominating points
     that a solver found, each of which is its own direction.
     """
@@ -44,7 +48,9 @@ def distinct_ways(failures: Samples, calls: Samples, exact_rows: Collection[int]
         distance = float(np.linalg.norm(point))
         if ways and (first := failures.points[0]) @ first + _reach_of_interest(len(point)) < distance**2:
             return ways, whole
-        direction = point / distance if row in exact_rows and distance else falling_direction(point, calls)
+        direction = point / distance if row in exact_rows and distance else way_direction(point, calls)
+        if ways and direction is not None and point @ direction < _least_reach(failures.points[0], ways[0]):
+            direction = None  # its few calls were drowned by those of another way
         if direction is None and len(point) <= FEW_INPUTS and distance >= CLEAR_OF_CENTRE:
             direction = point / distance
         if direction is None:
@@ -58,24 +64,48 @@ def distinct_ways(failures: Samples, calls: Samples, exact_rows: Collection[int]
     return ways, whole and len(left) == 0
 
 
+def _least_reach(likeliest: np.ndarray, way: Way) -> float:
+    """How far along its own direction a less likely failure must lie, for that direction to explain it."""
+    reach = 0.0 if way.direction is None else float(likeliest @ way.direction)
+    return reach / 2 if reach >= CLEAR_OF_CENTRE else -math.inf
+
+
 def _reach_of_interest(dimension: int) -> float:
     """In squared deviations beyond the likeliest failure. The inputs that play no part add chi-squared scatter."""
     return 2 * NEGLIGIBLE + 3 * math.sqrt(2 * dimension)
 
 
-def falling_direction(point: np.ndarray, calls: Samples) -> np.ndarray | None:
-    """From a plane fitted to the margins of the calls nearest `point`, (d,). None if they do not settle it."""
+def way_direction(point: np.ndarray, calls: Samples) -> np.ndarray | None:
+    """The unit vector, (d,), toward failure around `point`. None if the calls do not settle it.
+
+    On a smooth boundary the margin falls straight away from the median at a dominating point, and a fitted plane
+    shows that direction more sharply than the failures do. At a corner the plane misleads, so their centre is used.
+    """
     dimension = len(point)
     if len(calls) <= dimension + SPARE_CALLS:
         return None
     order = np.argsort(np.square(calls.points - point).sum(axis=1), kind="stable")
     count = max(NEIGHBOURS, NEIGHBOURS_PER_INPUT * dimension)
-    while (slope := _slope(calls[order[:count]])) is None and count < len(calls):
+    centre = _toward_failures(calls[order[:count]])
+    while (plane := _plane(calls[order[:count]])) is None and count < len(calls):
         count *= 4  # a noisy or stepped margin needs more
-    return None if slope is None else -slope / np.linalg.norm(slope)
+    if plane is None:
+        return centre
+    downhill, unexplained = plane
+    return centre if centre is not None and unexplained > FLAT and centre @ downhill < AGREEING else downhill
 
 
-def _slope(near: Samples) -> np.ndarray | None:
+def _toward_failures(near: Samples) -> np.ndarray | None:
+    failures = near.points[near.failed]
+    if len(failures) < LEAST_FAILURES:
+        return None
+    centre = failures.mean(axis=0)
+    distance, variance = np.linalg.norm(centre), failures.var(axis=0, ddof=1).sum() / len(failures)
+    return centre / distance if distance >= CLEAR_OF_CENTRE and variance < MOST_NOISE * distance**2 else None
+
+
+def _plane(near: Samples) -> tuple[np.ndarray, float] | None:
+    """The direction in which the fitted margin falls, and the share of the margins' variance that the fit leaves."""
     finite = np.abs(near.margins[np.isfinite(near.margins)])
     margins = np.clip(near.margins / (finite.max(initial=0.0) or 1.0), -1, 1)
     points, margins = near.points - near.points.mean(axis=0), margins - margins.mean()
@@ -85,7 +115,9 @@ def _slope(near: Samples) -> np.ndarray | None:
     inverse = np.linalg.inv(gram + (1e-10 * np.trace(gram) / len(gram) + 1e-100) * np.eye(len(gram)))
     slope = inverse @ (points.T @ margins)
     variance = np.square(margins - points @ slope).sum() / (len(near) - len(gram) - 1)
-    return slope if variance * np.trace(inverse) < MOST_NOISE * (slope @ slope) else None
+    if not variance * np.trace(inverse) < MOST_NOISE * (slope @ slope):
+        return None
+    return -slope / np.linalg.norm(slope), float(variance / margins.var())
 
 
 def input_slopes(directions: np.ndarray, factor: np.ndarray | None) -> np.ndarray:
@@ -97,9 +129,14 @@ def input_slopes(directions: np.ndarray, factor: np.ndarray | None) -> np.ndarra
     return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
 
 
-def way_weights(points: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Rough shares, (k,), by normal density. The first point's scatter across its direction is taken off each."""
-    along = np.square((points * directions).sum(axis=1))
-    squares = np.square(points).sum(axis=1)
-    weights = relative(-np.maximum(squares - (squares[0] - along[0]), along) / 2)
+def way_weights(points: np.ndarray, directions: np.ndarray, failures: np.ndarray) -> np.ndarray:
+    """Rough shares, (k,), by the normal density where the `failures`, (n, d), begin along each way's direction."""
+    if len(points) == 1:
+        return np.ones(1)
+    own, along = (points * directions).sum(axis=1), directions @ failures.T
+    starts = [np.quantile(row[row >= each - CUT_DEPTH], FRONT) for row, each in zip(along, own, strict=True)]
+    # A point further off its direction than idle inputs explain is really that much less likely.
+    across = np.maximum(np.square(points).sum(axis=1) - own**2, 0)
+    excess = np.maximum(across - across[0] - 3 * math.sqrt(2 * across[0]), 0)
+    weights = relative(-(np.square(np.minimum(starts, own)) + excess) / 2)
     return weights / weights.sum()
