@@ -72,7 +72,7 @@ def write_campaign_report(campaign: Campaign, totals: list[Total]) -> None:
         refuted=[job for job in jobs if job.result and _is_refuted(job.result)],
         links={job.number: _link(campaign, job) for job in jobs},
         most_rows=MOST_ROWS,
-        totals_plot=rows_plot([_total_row(total) for total in totals[:MOST_ROWS]], "failures a unit of exposure"),
+        totals_plot=rows_plot([_total_row(total) for total in totals[:MOST_ROWS]], "failures per unit of exposure"),
         comparison_plot=rows_plot(_compared(jobs, groups, swept), "failure probability"),
         sweep_plots={name: plot for name in plotted if (plot := sweep_plot(campaign.jobs, name, campaign.swept))},
         colours=colours_of(campaign.jobs),

@@ -13,6 +13,12 @@ from .canvas import BLUE, GREY, INK, PALE, RED, Decades, as_svg, figure_of, labe
 
 ROW_HEIGHT = 0.3  # inches
 LETTER_WIDTH = 0.073
+# An arrowhead's tip is at its bound, so that two close bounds do not hide each other or the estimate.
+ARROWHEADS: dict[str, Any] = {
+    "<": [(0, 0), (2, 1), (2, -1), (0, 0)],
+    ">": [(0, 0), (-2, 1), (-2, -1), (0, 0)],
+    "v": [(0, 0), (1, 2), (-1, 2), (0, 0)],
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,8 @@ def marks(axes: Axes, x: Sequence[float], y: Sequence[float], shape: str, colour
     """Filled if `firm`: a certified bound, or an estimate that converged."""
     if len(x):
         face = colour if firm else "white"
-        axes.plot(x, y, shape, color=colour, markerfacecolor=face, markersize=size, clip_on=False, zorder=3)
+        marker, size = (ARROWHEADS[shape], 2 * size) if shape in ARROWHEADS else (shape, size)
+        axes.plot(x, y, ls="", marker=marker, color=colour, mfc=face, markersize=size, clip_on=False, zorder=3)
 
 
 @as_svg
@@ -55,7 +62,7 @@ def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float
         if isinstance(figure, Bound):
             upper, firm = name.startswith("Upper"), figure.grade == "certified"
             axes.plot([x, scale.low if upper else scale.high], [y, y], "-" if firm else ":", color=GREY, linewidth=1.2)
-            marks(axes, [x], [y], "<" if upper else ">", INK, firm, 8)
+            marks(axes, [x], [y], "<" if upper else ">", INK, firm, 7.5)
             text = (rounded_up if upper else rounded_down)(figure.value)
         else:
             axes.plot(scale.each(figure.interval), [y, y], color=PALE, linewidth=7, solid_capstyle="butt")
@@ -87,7 +94,7 @@ def rows_plot(rows: Sequence[Row], quantity: str) -> Figure | None:
             lowers = [each.lower for each in row.findings if alone]
             for shape, bounds in ((">", lowers), ("<", [each.upper for each in row.findings])):
                 x = scale.each(bound.value for bound in bounds if bound and bound.grade == grade)
-                marks(axes, x, [y - 0.24] * len(x), shape, INK, firm, size)
+                marks(axes, x, [y if alone else y - 0.24] * len(x), shape, INK, firm, size)
             chosen = [each for each in row.findings if (each.status != "not_converged") == firm]
             x = scale.each(each.estimate.value for each in chosen if each.estimate)
             marks(axes, x, [y] * len(x), "o", BLUE, firm, size - 0.5)
@@ -98,7 +105,7 @@ def _finished(axes: Axes, scale: Decades, names: list[str], quantity: str) -> Fi
     scale.apply(axes, "x")
     axes.set_yticks(range(len(names)), names, color=INK)
     axes.set(ylim=(len(names) - 0.5, -0.7), xlabel=quantity)
-    axes.tick_params("y", pad=9)
+    axes.tick_params("y", pad=11)
     axes.grid(False, axis="y")
     axes.spines["left"].set_visible(False)
     return figure_of(axes)

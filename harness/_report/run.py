@@ -87,8 +87,9 @@ def _counterexample(assumption: Assumption) -> dict[str, Any] | None:
     if not points:
         return None
     names = list(next(iter(points.values()))["inputs"])
-    names.sort(key=lambda name: len({point["inputs"].get(name) for point in points.values()}) == 1)
-    return {"points": points, "names": names[:MOST_INPUTS_SHOWN], "more": len(names[MOST_INPUTS_SHOWN:])}
+    differing = {name for name in names if len({point["inputs"].get(name) for point in points.values()}) > 1}
+    shown = sorted(names, key=lambda name: name not in differing)[:MOST_INPUTS_SHOWN]
+    return {"points": points, "names": shown, "differing": differing, "more": len(names) - len(shown)}
 
 
 def _plugin(value: dict[str, Any]) -> str:

@@ -16,7 +16,8 @@ NEIGHBOURS, NEIGHBOURS_PER_INPUT = 100, 8
 SPARE_CALLS = 10  # beyond the plane's coefficients, so that its residuals measure its error
 MOST_NOISE = 0.15  # the slope's variance over its square; two fits of one slope then agree within SAME_WAY
 FLAT = 0.05  # a plane that leaves less of the margins' variance is trusted wherever the failures lie
-AGREEING = math.cos(math.radians(35))
+AGREEING = math.sin(math.radians(15)) ** 2  # beyond what the error of the failures' centre explains
+RECENTRINGS = 3  # the neighbours of one failure share its chance offsets, which moving to their centre forgets
 LEAST_FAILURES = 8  # for their scatter to measure the error of their centre
 FRONT = 0.1  # the quantile of a way's failures, along its direction, that stands for its boundary
 FEW_INPUTS = 6  # up to this many, a search comes near enough to a dominating point to show its direction
@@ -84,24 +85,33 @@ def way_direction(point: np.ndarray, calls: Samples) -> np.ndarray | None:
     dimension = len(point)
     if len(calls) <= dimension + SPARE_CALLS:
         return None
-    order = np.argsort(np.square(calls.points - point).sum(axis=1), kind="stable")
-    count = max(NEIGHBOURS, NEIGHBOURS_PER_INPUT * dimension)
-    centre = _toward_failures(calls[order[:count]])
+    order, count = _nearest_first(calls, point), max(NEIGHBOURS, NEIGHBOURS_PER_INPUT * dimension)
+    centre, noise = _toward_failures(point, calls, count)
     while (plane := _plane(calls[order[:count]])) is None and count < len(calls):
         count *= 4  # a noisy or stepped margin needs more
     if plane is None:
         return centre
     downhill, unexplained = plane
-    return centre if centre is not None and unexplained > FLAT and centre @ downhill < AGREEING else downhill
+    if centre is None or unexplained <= FLAT:
+        return downhill
+    return centre if 1 - max(centre @ downhill, 0) ** 2 > AGREEING + 3 * noise else downhill
 
 
-def _toward_failures(near: Samples) -> np.ndarray | None:
-    failures = near.points[near.failed]
-    if len(failures) < LEAST_FAILURES:
-        return None
-    centre = failures.mean(axis=0)
-    distance, variance = np.linalg.norm(centre), failures.var(axis=0, ddof=1).sum() / len(failures)
-    return centre / distance if distance >= CLEAR_OF_CENTRE and variance < MOST_NOISE * distance**2 else None
+def _nearest_first(calls: Samples, point: np.ndarray) -> np.ndarray:
+    return np.argsort(np.square(calls.points - point).sum(axis=1), kind="stable")
+
+
+def _toward_failures(point: np.ndarray, calls: Samples, count: int) -> tuple[np.ndarray | None, float]:
+    """The direction of the centre of the failures among `count` calls near `point`, and its variance."""
+    for _ in range(RECENTRINGS):
+        near = calls[_nearest_first(calls, point)[:count]]
+        if len(failures := near.points[near.failed]) < LEAST_FAILURES:
+            return None, math.inf
+        point = failures.mean(axis=0)
+    if (distance := np.linalg.norm(point)) < CLEAR_OF_CENTRE:
+        return None, math.inf
+    noise = float(failures.var(axis=0, ddof=1).sum() / len(failures) / distance**2)
+    return (point / distance if noise < MOST_NOISE else None), noise
 
 
 def _plane(near: Samples) -> tuple[np.ndarray, float] | None:
