@@ -23,7 +23,7 @@ INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "p
 @dataclass(frozen=True)
 class Fingerprint:
     declared: str  # the name, inputs and declarations
-    code: str  # of the margin, and of the user's functions that it reaches
+    code: str  # of the margin, of the user's functions that it reaches, and the `code_version` of an adapter
     held: str  # the values in its closure, globals and attributes
 
     @classmethod
@@ -72,16 +72,22 @@ class _Walk:
             own = [
                 kind for kind in value.__mro__ if _is_users(getattr(sys.modules.get(kind.__module__), "__file__", ""))
             ]
-            members = [member for kind in own for name, member in vars(kind).items() if name != "__module__"]
-            return [each for each in members if isinstance(each, types.FunctionType | int | float)]
+            members = [pair for kind in own for pair in vars(kind).items()]
+            return [each for name, each in members if isinstance(each, types.FunctionType) or not name.startswith("__")]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, property):
+            return [value.fget, value.fset]
         if type(value).__module__.startswith("torch") and hasattr(value, "detach"):
             return [value.detach().cpu().tolist() if value.numel() < MOST_OBJECTS else float(value.detach().sum())]
         if hasattr(type(value), "py_func") or "py_func" in _attributes(value):  # compiled by Numba
             return [value.py_func]
-        return [type(value), _attributes(value)]
+        if isinstance(version := _attributes(value).get("code_version"), str):
+            self.code.add(_digest(version))
+        return [type(value), _attributes(value), _slots(value)]
 
     def _parts_of_function(self, function: types.FunctionType) -> list[Any]:
-        parts: list[Any] = [function.__defaults__, function.__kwdefaults__]
+        parts: list[Any] = [function.__defaults__, function.__kwdefaults__, vars(function)]
         for cell in function.__closure__ or ():
             try:
                 parts.append(cell.cell_contents)
@@ -102,6 +108,13 @@ def _attributes(value: Any) -> Mapping[str, Any]:
         return dict(vars(value))
     except Exception:  # it has none, or is a proxy that objects
         return {}
+
+
+def _slots(value: Any) -> Any:
+    try:
+        return value.__getstate__() if getattr(value, "__slots__", ()) else None
+    except Exception:  # it cannot be pickled
+        return None
 
 
 def _is_users(file: str | None) -> bool:

@@ -39,7 +39,8 @@ def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bo
     if upper and upper.assumes:
         # A declaration clears whole regions without simulating them, and the faults in them too.
         if estimate and without != estimate.value and upper.value < estimate.interval[1]:
-            upper = replace(upper, value=estimate.interval[1])
+            grade = "empirical" if upper.value < estimate.interval[0] else upper.grade
+            upper = replace(upper, value=estimate.interval[1], grade=grade)
         words.append("The upper bound takes the declaration to hold where the simulator breaks.")
     return replace(
         findings,

@@ -17,6 +17,8 @@ from numpy.typing import ArrayLike
 
 from harness import ConfigError, Scenario
 
+from ._snapshot import snapshot
+
 Inputs = Mapping[str, float]
 
 POLICY_EXTRAS = ("env", "inputs", "step", "rng")
@@ -166,7 +168,7 @@ class Player(_Live):
                 observation = changed
             offered["step"] = step
             action = self.policy(observation, **{key: offered[key] for key in self.extras})
-            episode.actions.append(_snapshot(action, f"the action of step {step}"))
+            episode.actions.append(snapshot(action, f"the action of step {step}"))
             observation, reward, terminated, truncated, info = _unpacked("step", env.step(action), 5)
             episode.rewards.append(self._kept("reward", reward, step + 1))
             self._record(episode, observation, info)
@@ -187,23 +189,7 @@ class Player(_Live):
 
     def _kept(self, key: str, value: Any, steps: int) -> Any:
         where = f"{key!r} after {steps} steps. If that is normal, list it in allow_nan"
-        return _snapshot(value, None if key in self.allow_nan else where)
-
-
-def _snapshot(value: Any, where: str | None) -> Any:
-    """A copy, as environments reuse their arrays. With `where`, a NaN raises: Python's min() could skip it."""
-    if isinstance(value, dict):
-        return {key: _snapshot(each, where) for key, each in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(_snapshot(each, where) for each in value)
-    if isinstance(value, np.ndarray):
-        value = value.copy()
-        has_nan = value.dtype.kind == "f" and np.isnan(value).any()
-    else:
-        has_nan = isinstance(value, float | np.floating) and math.isnan(value)
-    if has_nan and where:
-        raise FloatingPointError(f"There is a NaN in {where}.")
-    return value
+        return snapshot(value, None if key in self.allow_nan else where, any_object=key == "observation")
 
 
 def _least(margins: Any) -> float:
@@ -243,8 +229,11 @@ def _source(env: Any) -> Any:
         try:
             if module:
                 importlib.import_module(module)
-            return partial(gymnasium.make, gymnasium.spec(name))  # a worker's registry may lack the id
-        except (ImportError, gymnasium.error.Error) as error:
+            spec = gymnasium.spec(name)  # a worker's registry may lack the id
+            if isinstance(spec.entry_point, str):  # loaded, so that its code is part of the scenario on resume
+                spec = replace(spec, entry_point=gymnasium.envs.registration.load_env_creator(spec.entry_point))
+            return partial(gymnasium.make, spec)
+        except (ImportError, AttributeError, gymnasium.error.Error) as error:
             raise ConfigError(
                 f"Cannot find the environment {env!r}: {error} Register it, or give a factory."
             ) from error

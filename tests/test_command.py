@@ -142,8 +142,10 @@ def test_the_margin_pickles_alike_until_a_named_file_is_edited(tmp_path):
     assert margin != command([*PYTHON, script], INPUTS).margin
 
 
-def test_calls_may_not_share_an_output_file(tmp_path):
-    (shared := tmp_path / "out.txt").touch()
+@pytest.mark.parametrize("name", ["out.txt", "{}/out.json"])
+def test_calls_may_not_share_an_output_file(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (shared := Path(name.format(tmp_path))).touch()
     os.utime(shared, (0, 0))
     with pytest.raises(harness.ConfigError, match="changed during a call"):
         call("import sys; open(sys.argv[1], 'w').write('1'); print(1)", shared)
@@ -190,3 +192,21 @@ def test_python_overrides_and_yaml_give_one_result(cli):
         code, _, errors = cli(*arguments, "estimator=naive_mc", "budget=8", f"hydra.run.dir={folder}")
         assert code == 0, (folder, errors)
         assert json.loads(Path(folder, "result.json").read_text())["estimate"] == expected
+
+
+def test_resume_refuses_an_edited_program_and_allows_a_grown_log(tmp_path):
+    code = "import sys; open(sys.argv[1], 'a').write('.'); print(1.23456)"
+    (script := tmp_path / "sim.py").write_text(code)
+
+    def run():
+        scenario = command([*PYTHON, script, tmp_path / "calls.log"], INPUTS)
+        return harness.run(scenario, estimator="naive_mc", budget=5, out=tmp_path / "out", resume=True)
+
+    assert run().estimate == run().estimate and (tmp_path / "calls.log").read_text() == "." * 5
+    script.write_text(code + " if True else print(-1)")
+    with pytest.raises(harness.ConfigError, match="code differs"):
+        run()
+
+
+def test_a_long_last_line_keeps_its_sign():
+    assert call("print('-0.' + '5' * 1200)") == pytest.approx(-5 / 9)

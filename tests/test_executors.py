@@ -157,3 +157,14 @@ def test_batches_grow_only_while_they_stay_quick_or_cost_no_more(overhead, each,
         rows = pace.next_size(10**6, [], 1)
         pace.observe(rows, overhead + each * rows)
     assert rows == size
+
+
+def test_batches_shrink_when_the_simulator_slows_down():
+    pace = Pace(2, None)
+    for _ in range(30):
+        size = pace.next_size(1000, [], 1)
+        pace.observe(size, 0.001 * size)
+    pace.observe(32, 64.0)
+    assert pace.next_size(1000, [], 1) == 32  # one stall may be the machine's
+    pace.observe(32, 64.0)
+    assert pace.next_size(1000, [], 1) == 1

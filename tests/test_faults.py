@@ -1,5 +1,6 @@
 """A call that gives no margin is retried, recorded, and never counted as safe."""
 
+import asyncio
 import csv
 import json
 
@@ -135,3 +136,28 @@ def test_an_estimator_that_knows_nothing_of_faults_loses_its_lower_bound():
     methods = {"estimator": Choice("outsider"), "sampler": Choice("boundary"), "solver": Choice("native")}
     result = execute(registry, normal_scenario(gives_nan), methods, {}, None)
     assert result.lower is None and "withdrawn" in result.warnings[0]
+
+
+@pytest.mark.parametrize("estimator", ["monotone_band", "lazy_ub", "deep_prae_ub"])
+def test_a_monotone_bound_never_clears_faults_as_safe(estimator):
+    result = harness.run(normal_scenario(gives_nan, 2, 1), estimator=estimator, budget=1000, require=5e-3)
+    assert result.upper.value >= Q(2) + Q(3) and result.verdict == "undecided"
+    assert any("promises safety" in warning for warning in result.warnings)
+
+
+def test_a_declared_run_survives_faults_that_outweigh_its_failures():
+    scenario = normal_scenario(lambda x: np.where(x[:, 0] > 4.5, np.nan, 5.2 - x.sum(axis=1) / np.sqrt(2)), 2, 1)
+    result = harness.run(scenario, budget=4000, confidence=0.9999)
+    assert result.lower.value < Q(5.2) and Q(4.5) < result.upper.value < 2 * Q(4.5)
+
+
+def is_cancelled(value):
+    if value > 2:
+        raise asyncio.CancelledError
+    return 1.0
+
+
+@pytest.mark.parametrize("one", [lambda a: (2 - a) ** 0.5, lambda a: 1.0 if a <= 2 else None, is_cancelled])
+def test_a_row_with_no_real_margin_is_a_fault(one):
+    result = harness.run(normal_scenario(lambda x: [one(a) for a in x[:, 0].tolist()]), estimator="naive_mc")
+    assert result.diagnostics["faults"]["count"] == pytest.approx(10_000 * Q(2), abs=70)

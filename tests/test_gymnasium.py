@@ -1,9 +1,13 @@
 import threading
+from collections import namedtuple
+from dataclasses import dataclass
 
 import cloudpickle
 import gymnasium
 import numpy as np
 import pytest
+import torch
+from gymnasium.envs.registration import EnvSpec
 from scipy import stats
 
 import harness
@@ -176,3 +180,35 @@ def test_an_environment_is_made_late_kept_until_a_fault_and_never_pickled():
 def test_a_mistake_is_explained(changes, message):
     with pytest.raises(harness.ConfigError, match=message):
         drift(**changes).margin(ROWS, seeds=SEEDS)
+
+
+@dataclass(slots=True)
+class Slotted:
+    position: np.ndarray
+
+
+class Plain:
+    def __init__(self, position):
+        self.position = position
+
+
+@pytest.mark.parametrize("wrap", [torch.from_numpy, namedtuple("Seen", "position"), Slotted, Plain])
+def test_any_kind_of_observation_is_copied_and_checked_for_nan(wrap):
+    def scenario(*moves):
+        return drift(
+            lambda: gymnasium.wrappers.TransformObservation(Drift(), wrap, None),
+            policy=lambda observation, step: np.zeros(1),
+            before_step=lambda env, inputs, step: env.unwrapped.state.fill(moves[step]),
+            margin=lambda episode: min(3 - float(getattr(each, "position", each)[0]) for each in episode.observations),
+        )
+
+    assert scenario(0, 5, 0).margin(ROWS[:1], seeds=[0]) == -2
+    with pytest.raises(FloatingPointError, match="observation"):
+        scenario(0, np.nan, 0).margin(ROWS[:1], seeds=[0])
+
+
+def test_the_code_behind_an_id_is_part_of_the_scenario(monkeypatch):
+    monkeypatch.setitem(gymnasium.registry, "Drift-v0", EnvSpec("Drift-v0", f"{__name__}:Drift"))
+    before = Fingerprint.of(drift("Drift-v0"))
+    monkeypatch.setattr(Drift, "step", lambda self, action: None)
+    assert Fingerprint.of(drift("Drift-v0")).code != before.code

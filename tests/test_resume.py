@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -217,8 +218,61 @@ def test_a_margin_that_holds_another_count_is_the_same_scenario(tmp_path):
     margin = Counted(lambda x: 2 - x[:, 0])
     whole = broken_run(normal_scenario(margin), tmp_path, keep=1, estimator="naive_mc")
     margin.rows = 7
-    assert figures(harness.run(normal_scenario(margin), out=tmp_path, resume=True)) == figures(whole)
-    assert 7 < margin.rows <= 7 + 4
+    with pytest.warns(UserWarning, match="holds other values"):
+        assert figures(harness.run(normal_scenario(margin), out=tmp_path, resume=True)) == figures(whole)
+    assert 7 < margin.rows <= 7 + 9
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "@dataclass(slots=True)\nclass Car:\n limit: float = field(default_factory=float)\ncar = Car(LIMIT)",
+        "class Car:\n @property\n def limit(self): return LIMIT\ncar = Car()",
+        "class Car:\n @staticmethod\n def get(): return LIMIT\n limit = property(lambda self: Car.get())\ncar = Car()",
+        "class Car:\n limits = [LIMIT]\n limit = property(lambda self: self.limits[0])\ncar = Car()",
+    ],
+)
+def test_a_change_is_seen_wherever_the_margin_keeps_it(source, tmp_path):
+    def scenario(limit):
+        names = {"__name__": __name__, "dataclass": dataclass, "field": field}
+        exec(source.replace("LIMIT", str(limit)), names)
+        car = names["car"]
+        return normal_scenario(lambda x: car.limit - x[:, 0])
+
+    harness.run(scenario(5.0), estimator="naive_mc", out=tmp_path)
+    assert harness.run(scenario(5.0), out=tmp_path, resume=True).estimate.value == 0
+    with pytest.raises(harness.ConfigError, match="has changed"):
+        harness.run(scenario(1.0), out=tmp_path, resume=True)
+
+
+def test_a_parameter_of_another_way_of_failing_is_a_change(tmp_path):
+    def scenario(limit):
+        return normal_scenario(lambda x: np.minimum(3 - x[:, 0], 10 * (limit - x[:, 1])))
+
+    harness.run(scenario(40), estimator="naive_mc", out=tmp_path)
+    with pytest.raises(harness.ConfigError, match="has changed"):
+        harness.run(scenario(3), out=tmp_path, resume=True)
+
+
+def test_every_call_of_an_outage_is_made_again(tmp_path):
+    (left := tmp_path / "calls_left").write_text("300")
+
+    def margin(x):
+        if not (calls := int(left.read_text())):
+            raise ConnectionError("licence server")
+        left.write_text(str(calls - 1))
+        return 2 - x[:, 0]
+
+    scenario, options = normal_scenario(margin, batch_size=1), {"estimator": "naive_mc", "budget": 1000}
+    for calls in (50, 2000):
+        with pytest.raises(harness.RunError, match="licence"):
+            harness.run(scenario, out=tmp_path / "out", resume=True, **options)
+        left.write_text(str(calls))
+    resumed = harness.run(scenario, out=tmp_path / "out", resume=True)
+    (tmp_path / "out/result.json").unlink()
+    again = harness.run(scenario, out=tmp_path / "out", resume=True)
+    assert left.read_text() == str(2000 - 650)
+    assert figures(resumed) == figures(again) == figures(harness.run(scenario, **options))
 
 
 def test_a_run_that_faults_stopped_resumes_once_their_cause_is_gone(tmp_path):
@@ -260,6 +314,15 @@ def test_replay_notices_a_changed_simulator(unbroken, cli):
     Path("other.py").write_text(PLUGIN.replace("0.3", "0.31"))
     code, _, errors = cli("replay", unbroken, "--plugins", "other.py")
     assert code == 1 and "has changed" in errors
+
+
+def test_replay_is_not_fooled_by_huge_margins(cli):
+    margin = "Path('on').exists() + 1 - x[:, 0] - 1e9 * (x[:, 0] > 1.2)"
+    plugin = PLUGIN.replace("limit - x[:, 0] - 0.3 * x[:, 1]", margin)
+    Path("logged.py").write_text(plugin)
+    assert cli(*START, "estimator=naive_mc")[0] == cli("replay", "out")[0] == 0
+    Path("on").touch()
+    assert cli("replay", "out")[0] == 1
 
 
 def test_replay_plots_the_trajectories(cli):

@@ -92,7 +92,7 @@ class Caller:
         for record in self._journal.recorded(first, values) if self._journal else ():
             take(record)
         if self._witnesses:
-            self._witnesses.consider(answers.margins, batch_of)
+            self._witnesses.consider(values, answers.margins, batch_of)
         if self._stop_at(first, answers) is not None:  # these stopped the run before, and their cause may be gone
             answers.forget_faults()
         try:

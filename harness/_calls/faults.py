@@ -46,7 +46,8 @@ class Faults:
     def stop(self, calls: int) -> RunError:
         return RunError(
             f"{self.count:,} of the first {calls:,} calls were faults, more than max_fault_share={self._max_share:g}. "
-            f"{self.first()} Mend the simulator, or raise max_fault_share if it breaks only at extreme inputs."
+            f"{self.first()} If the cause was an outage, resume. If the simulator breaks only at extreme inputs, "
+            "resume with a higher max_fault_share. Otherwise mend it, and start a new run."
         )
 
     def first(self) -> str:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ConfigError, RunError
+from .faults import LEAST_TO_STOP
 
 FORMAT = 1
 READABLE_VALUES = 256  # a batch of up to this many numbers is written out with its inputs
@@ -93,16 +94,38 @@ class Journal:
     def _read_index(self) -> bytes:
         """Skips a torn or damaged line, whose calls are then made again. Returns what must precede the next line."""
         offset, line, has_format = 0, b"\n", False
+        answered = 0  # one past the last call that has a margin
+        faults: list[list[int]] = []
         with self._path.open("rb") as file:
             for line in file:
                 if (entry := _opened(line)).get("format", FORMAT) != FORMAT:
                     raise ConfigError(f"{self._path} has format {entry['format']}. Upgrade the harness to read it.")
                 has_format |= "format" in entry
+                if "retry_from" in entry:
+                    self._forget_from(entry["retry_from"])
+                    faults = []
                 if "calls" in entry:
                     self._index.append((entry["calls"][0][0], offset))
+                    if "error" in entry:
+                        faults += entry["calls"]
+                    elif entry["calls"][-1][1] > answered:
+                        answered = max(answered, _end_of_answers(entry))
                 offset += len(line)
+        prefix = (b"" if line.endswith(b"\n") else b"\n") + (b"" if has_format else _sealed({"format": FORMAT}))
+        # A journal that ends in a row of faults looks like an outage, which may be over.
+        if sum(max(stop - max(start, answered), 0) for start, stop in faults) >= LEAST_TO_STOP:
+            self._forget_from(answered)
+            prefix += _sealed({"retry_from": answered})
         self._index.sort()
-        return (b"" if line.endswith(b"\n") else b"\n") + (b"" if has_format else _sealed({"format": FORMAT}))
+        return prefix
+
+    def _forget_from(self, call: int) -> None:
+        self._index = [each for each in self._index if each[0] < call]
+
+
+def _end_of_answers(entry: dict[str, Any]) -> int:
+    record = _decoded(entry)
+    return int(record.rows[~np.isnan(record.margins)].max(initial=-1)) + 1
 
 
 def _sealed(entry: dict[str, Any]) -> bytes:

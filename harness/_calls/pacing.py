@@ -9,6 +9,8 @@ from statistics import median_low
 
 QUICK = 0.05  # seconds; a batch this short costs little to lose
 FREE_GROWTH = 1.5  # a batch that takes at most this many times one row is vectorised
+SLOW = 1.0  # seconds; two batches in a row this long, and far longer than at first, shrink the size
+SLOWDOWN = 4
 FIRST_TRIALS, LATER_TRIALS = 8, 2
 MOST_ROWS, MOST_VALUES = 4096, 1_000_000
 
@@ -20,6 +22,7 @@ class Pace:
         self._trial = None if fixed else 1  # the size being timed
         self._times: list[float] = []
         self._one_row = 0.0  # seconds
+        self._fixed, self._was_slow = fixed is not None, False
         self._shared = fixed is not None  # whether batches are slow enough to be worth spreading over workers
 
     def next_size(self, waiting: int, running: list[int], capacity: int) -> int:
@@ -35,6 +38,11 @@ class Pace:
         return min(self._size, even)
 
     def observe(self, rows: int, seconds: float) -> None:
+        slow = not self._fixed and rows > 1 and seconds > max(SLOW, SLOWDOWN * self._one_row)
+        if slow and self._was_slow:  # as when a simulator takes longer near failure
+            self._size = min(self._size, max(int(rows * SLOW / (2 * seconds)), 1))
+            self._trial, self._shared = None, True
+        self._was_slow = slow
         if rows != self._trial:
             return
         self._times.append(seconds)

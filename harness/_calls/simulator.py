@@ -2,6 +2,7 @@
 
 import inspect
 import time
+from asyncio import CancelledError
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ class Simulator:
             output = self._margin(values) if batch.seeds is None else self._margin(values, seeds=batch.seeds.copy())
         except HarnessError:
             raise
-        except (Exception, SystemExit) as error:
+        except (Exception, SystemExit, CancelledError) as error:
             return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
         return Outcome(_margins(output, batch.values), time.perf_counter() - started)
 
@@ -116,6 +117,12 @@ def _margins(output: ArrayLike, values: np.ndarray) -> np.ndarray:
             f"The margin returned {returned} for inputs of shape {values.shape}. "
             f"It must return one number a row: shape ({len(values)},)."
         )
+    # One such row is the simulator breaking, as in the root of a negative number.
+    if margins.dtype.kind == "O" and all(each is None or isinstance(each, float | int) for each in margins.flat):
+        if not any(isinstance(each, bool) for each in margins.flat):
+            margins = margins.astype(float)
+    elif margins.dtype.kind == "c":
+        margins = np.where(margins.imag == 0, margins.real, np.nan)
     if margins.dtype.kind not in "iuf":
         raise ConfigError(
             f"The margin returned values of type {margins.dtype}. It must return real numbers, <= 0 for "

@@ -12,6 +12,7 @@ from harness.statistics.known_set import dominating_mixture, weighted_hits
 from harness.statistics.means import Mean, betting_lower
 
 from ._audit import check_monotone
+from ._cleared_faults import covering_cleared_faults
 from ._stages import LEAST_BUDGET, correlation_warnings, described, explore, explore_and_probe, refuted
 from ._weighted import weight_quality
 
@@ -61,6 +62,7 @@ class _DeepPraeBound:
         if refuted(assumptions, "monotone"):
             signs = None
 
+        simulated = samples
         if signs is not None:  # faults stay out of the hulls
             samples = samples.without_faults()
         elif not self.outer:
@@ -73,6 +75,7 @@ class _DeepPraeBound:
             findings = Findings(upper=Bound(upper, "certified", (), "clopper_pearson"))
         else:
             findings = Findings(lower=Bound(0.0, "certified", (), "deep_prae_lb"))
+        findings = covering_cleared_faults(findings, simulated, scenario)
         return replace(
             findings,
             status="complete" if samples.failed.any() else "no_failure_found",

@@ -14,6 +14,7 @@ from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 from harness.statistics.means import betting_lower
 
+from ._cleared_faults import covering_cleared_faults
 from ._stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
 
 SPLITS = 10_000
@@ -38,12 +39,13 @@ class _Lazy:
             run.evaluator.announce("Stage 2: weighing the hull")
             weigh = lazy_upper if self.side == "upper" else lazy_lower
             bound = weigh(samples.without_faults(), signs, 1 - run.confidence, run.rng)
-        return Findings(
+        findings = Findings(
             status="complete" if samples.failed.any() else "no_failure_found",
             lower=bound if self.side == "lower" else None,
             upper=bound if self.side == "upper" else None,
             assumptions=assumptions,
         )
+        return covering_cleared_faults(findings, samples, run.scenario)
 
 
 class LazyUpperBound(_Lazy):

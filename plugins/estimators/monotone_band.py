@@ -16,6 +16,7 @@ from harness.learning.surrogate import Model, Surrogate
 from harness.statistics.binomial import exact_lower, exact_upper
 
 from ._audit import check_monotone
+from ._cleared_faults import cleared_faults, covering_cleared_faults
 from ._stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ CHOICES_PER_CALL = 3
 MOST_CHOICES = 2000
 MOST_TARGETS = 8000
 UNMOVED_SHARE = 0.1  # of the narrowing calls, made where they were drawn in case the surrogate is wrong
+MANY_FAULTS = 0.2  # of the calls so far
 STAND_OFF = 0.06  # the most deviations by which a point stays short of the predicted boundary
 
 
@@ -73,13 +75,14 @@ def band_bounds(
     for _ in range(NARROWING_ROUNDS):
         surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
         targets = band(NARROWING_SPLITS).undecided_draws(min(max(PILOT_DRAWS, 5 * calls), most_draws), run.rng)
+        targets = _short_of_faults(targets, samples, signs)
         samples += evaluator.evaluate(_hull_growers(targets, surrogate.classifier, signs, calls, run.rng) * signs)
 
     evaluator.announce("counting failures in the band")
     final = band(FINAL_SPLITS)
     draws = _affordable_draws(final, evaluator.remaining, most_draws, run.rng)
     decided_failing, undecided = final.decide(final.boxes.draw(draws, run.rng))
-    simulated = evaluator.evaluate(undecided[: evaluator.remaining] * signs)
+    simulated = evaluator.evaluate(_short_of_faults(undecided, samples, signs)[: evaluator.remaining] * signs)
     failures, left_over = decided_failing + int(simulated.failed.sum()), len(undecided) - len(simulated)
 
     def bound(share: float, least: float) -> Bound:
@@ -97,7 +100,21 @@ def band_bounds(
         upper=bound(exact_upper(failures + left_over, draws, upper_alpha), 1e-300),
         diagnostics={"band": counts},
     )
-    return findings, samples + simulated
+    samples += simulated
+    return covering_cleared_faults(findings, samples, run.scenario), samples
+
+
+def _short_of_faults(points: np.ndarray, samples: Samples, signs: np.ndarray) -> np.ndarray:
+    """Where faults are many, drop the oriented `points`, (n, d), beyond one: they would mostly be faults too.
+
+    A draw that is not simulated counts as a fault would, so both bounds still hold.
+    """
+    from harness.geometry.hull import inside
+
+    if samples.faulty.mean() < MANY_FAULTS:
+        return points
+    faults = samples.points[samples.faulty & ~cleared_faults(samples, signs)] * signs
+    return points[~inside(-faults, -points)]
 
 
 def _affordable_draws(band: "Band", calls: int, most_draws: int, rng: np.random.Generator) -> int:

@@ -40,13 +40,13 @@ def command(
 
 @dataclass(frozen=True)
 class Program:
-    """The margin. `digest` covers the content of `files`, so that a run is not resumed with an edited simulator."""
+    """The margin. `code_version` covers the content of `files`, so that an edited simulator resumes no run."""
 
     arguments: tuple[str, ...]
     names: tuple[str, ...]
     timeout: float
     files: tuple[str, ...]
-    digest: str
+    code_version: str
 
     def __call__(self, x: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """Margins, (n,), for physical values, (n, d)."""
@@ -60,13 +60,14 @@ class Program:
             if old != new:  # parallel calls would read one another's results
                 raise ConfigError(
                     f"{file}, which scenario.command names, changed during a call. If the program writes it, "
-                    "delete it and give a relative name, so that each call has its own in its scratch folder."
+                    "delete it and give a relative name, so that each call has its own in its scratch folder. "
+                    "Give a shared log by an absolute path that ends in .log."
                 )
         return _margin_in(output)
 
 
 def _margin_in(output: bytes) -> float:
-    lines = output.rstrip()[-1000:].decode("utf-8-sig", errors="replace").splitlines()
+    lines = output.rstrip().rpartition(b"\n")[2].decode("utf-8-sig", errors="replace").splitlines()
     if not lines:
         raise ValueError("The command printed nothing. Print the margin as the last line of standard output.")
     try:

@@ -11,11 +11,12 @@ from pathlib import Path
 from harness import ConfigError
 
 PYTHON = "{python}"
+RECORDS = ("", ".csv", ".jsonl", ".log", ".out", ".txt")  # named by an absolute path, such a file may be a log
 LARGEST_HASHED = 20_000_000  # bytes; a larger file is known by its size, so that building a scenario stays quick
 
 
 def resolved(command: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The arguments, made to work from any folder, and the files that they name."""
+    """The arguments, made to work from any folder, and the files that they name as code or input."""
     if isinstance(command, str | bytes) or not isinstance(command, Sequence) or not command:
         raise ConfigError(
             f"scenario.command is {command!r}. No shell splits it, so give a list of the program and its "
@@ -25,11 +26,16 @@ def resolved(command: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
     arguments = [_program(program)]
     paths = arguments[:]
     for argument in rest:
+        if arguments[1:] == ["-m"] and Path(arguments[0]).name.startswith("python"):  # a module is no path
+            arguments.append(argument)
+            continue
         flag, equals, value = argument.partition("=") if argument.startswith("-") else ("", "", argument)
         # "." stays the scratch folder. Links are not followed, as a virtual environment's python is one.
         if value not in ("", ".") and os.path.exists(value := os.path.expanduser(value)):  # noqa: PTH110, PTH111
-            paths.append(str(Path.cwd() / value) + ("/" if value.endswith("/") else ""))
-            argument = flag + equals + paths[-1]
+            path = str(Path.cwd() / value) + ("/" if value.endswith("/") else "")
+            argument = flag + equals + path
+            if not (Path(value).is_absolute() and Path(value).suffix in RECORDS) or os.access(path, os.X_OK):
+                paths.append(path)
         arguments.append(argument)
     return tuple(arguments), tuple(path for path in paths if Path(path).is_file())
 

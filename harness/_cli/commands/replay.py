@@ -50,7 +50,9 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
             title = f"{scenario.name}: failure {row}, margin {margin:.3g}"
             folder.write(PLOT, trace_png(scenario.trace(values.copy(), int(seed)), title))
             print(f"Trajectories     {folder.path / PLOT}")
-    if not math.isclose(margin, saved, rel_tol=ROUNDING, abs_tol=ROUNDING * failures.scale):
+    # A huge margin that marks a crash must not make the tolerance hide a real change.
+    tolerance = min(ROUNDING * failures.scale, max(abs(saved) / 10, ROUNDING))
+    if not math.isclose(margin, saved, rel_tol=ROUNDING, abs_tol=tolerance):
         cause = "The scenario has changed, or draws noise that does not come from `seeds`."
         raise RunError(
             f"The failure does not replay. {cause if unchanged else 'The code of the scenario has changed.'}"
