@@ -1,5 +1,7 @@
 import ast
+import importlib
 import json
+import sys
 from pathlib import Path
 
 import pytest
@@ -60,6 +62,7 @@ def harness_finished(result):
         (SCENARIO.replace('"mine": mine', '"idm": mine'), 2, "already taken"),
         (SCENARIO.replace("@harness.hookimpl", ""), 2, "no hook"),
         ("@harness.hookimpl\ndef harness_progress(stage, calls=0): ...", 2, "default value"),
+        ("@harness.hookimpl\ndef harness_progress(stage, *, calls=0): ...", 2, "default value"),
         ("def broken(:", 2, "SyntaxError"),
         ("raise OSError('no licence')", 2, "no licence"),
     ],
@@ -74,17 +77,34 @@ def test_a_required_option_is_asked_for(cli):
     assert code == 2 and "scenario.limit=VALUE" in errors
 
 
-def test_entry_points_are_found_and_a_broken_one_spoils_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("raise ImportError('no simulator')", "no simulator"),
+        ("raise SystemExit('no licence')", "no licence"),
+        ("def harness_scenarios(): ...", "no hook"),
+    ],
+)
+def test_a_plugin_that_raises_on_import_spoils_nothing_beside_it(cli, tmp_path, monkeypatch, request, source, cause):
+    request.addfinalizer(lambda: [sys.modules.pop(name, None) for name in ("good_one", "bad_one")])
     (tmp_path / "outside-1.dist-info").mkdir()
     (tmp_path / "outside-1.dist-info/METADATA").write_text("Name: outside\nVersion: 1\n")
     (tmp_path / "outside-1.dist-info/entry_points.txt").write_text("[harness]\ngood = good_one\nbad = bad_one\n")
     (tmp_path / "good_one.py").write_text(HEADER + SCENARIO.replace("MARGIN", "limit - x[:, 0]"))
-    (tmp_path / "bad_one.py").write_text("raise ImportError('no simulator')")
+    (tmp_path / "bad_one.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     result = harness.run({"name": "mine", "limit": 0}, estimator="naive_mc")
     assert result.estimate.value == pytest.approx(0.5, abs=0.025) and "'bad'" in result.warnings[-1]
-    with pytest.raises(harness.ConfigError, match="no simulator"):
+    with pytest.raises(harness.ConfigError, match=cause):
         harness.run("bad")
+    for arguments in (["scenario=bad"], ["check", "bad"], ["check", "scenario=bad"]):
+        code, _, errors = cli(*arguments)
+        assert code == 2 and cause in errors
+    code, out, _ = cli("list", "scenarios")
+    assert code == 0 and "mine (outside 1)" in out and cause in out.partition("Could not be loaded")[2]
+    assert cli("check", "mine", "scenario.limit=4")[0] == 0
+    code, out, _ = cli("check")
+    assert code == 2 and "bad (outside 1)\n  FAILED   loads" in out and "built-in" not in out
 
 
 def imports(folder):
@@ -96,6 +116,17 @@ def imports(folder):
             elif isinstance(node, ast.ImportFrom):
                 package = file.relative_to(ROOT).parts[: -node.level] if node.level else ()
                 yield file, ".".join([*package, node.module or ""])
+
+
+def test_the_examples_use_only_the_public_api():
+    public = {
+        name: importlib.import_module(name).__all__ for name in ("harness", "harness.hookspecs", "harness.scenarios")
+    }
+    assert {module for _, module in imports("examples") if module.startswith("harness")} <= public.keys()
+    for file in (ROOT / "examples").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module in public:
+                assert {alias.name for alias in node.names} <= set(public[node.module])
 
 
 def test_imports_point_one_way():

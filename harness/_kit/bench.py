@@ -91,7 +91,8 @@ def _state_of(rng: np.random.Generator) -> bytes:
 
 
 def _global_states() -> dict[str, object]:
-    states = {"np.random": pickle.dumps(np.random.get_state()), "random": random.getstate()}  # noqa: NPY002
+    states: dict[str, object] = {"random": random.getstate()}
+    states["np.random"] = pickle.dumps(np.random.get_state())  # noqa: NPY002
     if torch := sys.modules.get("torch"):
         states["torch"] = torch.get_rng_state().numpy().tobytes()
     return states

@@ -40,7 +40,10 @@ class Line:
 
 @dataclass(frozen=True)
 class Suite:
-    """Checks that each take a trial of one plugin. The `others` mean nothing unless the `essential` ones pass."""
+    """Checks that each take a trial of one plugin. The `others` mean nothing unless the `essential` ones pass.
+
+    The `first` ones come before both, and nothing depends on them.
+    """
 
     essential: tuple[Callable[[Any], None], ...]
     others: tuple[Callable[[Any], None], ...]
@@ -51,6 +54,7 @@ class Suite:
         for line in _lines(self.essential, trial):
             yield line
             if line.mark in ("FAILED", "skipped"):
+                yield Line("the checks that depend on this one", "skipped")
                 return
         yield from _lines(self.others, trial)
 

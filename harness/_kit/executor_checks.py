@@ -98,5 +98,5 @@ def tried_and_closed(trial: ExecutorTrial) -> Iterator[Line]:
     try:
         yield from SUITE.tried_on(trial)
     finally:  # workers must not outlive an interrupt
-        closed = list(Suite(essential=(closes,), others=()).tried_on(trial))
+        closed = list(Suite(essential=(), others=(closes,)).tried_on(trial))
     yield from closed

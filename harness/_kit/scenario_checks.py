@@ -166,10 +166,10 @@ def shows_how_near_failure_is(probe: Probe) -> None:
 
 
 def suite_for(probe: Probe) -> Suite:
-    others = [is_safe_at_likely_inputs, leaves_its_argument_alone, is_repeatable, treats_each_row_alone]
+    others = [leaves_its_argument_alone, is_repeatable, treats_each_row_alone]
     others += [uses_its_seeds] * probe.seeded + [is_monotone_as_declared] * bool(probe.scenario.monotone)
     return Suite(
         first=(can_be_sent_to_workers,),  # a run sends the margin before its first call, which may open a connection
-        essential=(returns_one_number_a_row, is_defined_at_likely_inputs),
+        essential=(returns_one_number_a_row, is_defined_at_likely_inputs, is_safe_at_likely_inputs),
         others=(*others, copes_with_extreme_inputs, shows_how_near_failure_is),
     )

@@ -75,7 +75,7 @@ def _require_optimum(solver: Solver, program: Program, optimum: float, hint: str
     solution = _solved(solver, program)
     if solution.status != "optimal" or not math.isclose(solution.bound, optimum, rel_tol=TOLERANCE):
         raise Mistake(f"The optimum is {optimum}, but it gave {solution.status} and {solution.bound:.6g}. {hint}")
-    if np.shape(solution.point) != (len(program.lower),):
+    if solution.point is None or np.shape(solution.point) != (len(program.lower),):
         raise Mistake("An optimal solution needs a point: an array with a value for each variable, in order.")
     x = np.asarray(solution.point, dtype=float)
 
