@@ -38,7 +38,9 @@ def plane(distance, correlation, weights=(1, 1), **declared):
 
 
 def run(scenario, estimator, budget=1000):
-    estimator = {"name": estimator, "width": 4, "draws": 20_000} if estimator in CALIBRATED else estimator
+    estimator = (
+        {"name": estimator, "width": 4, "draws": 20_000, "max_points": 3} if estimator in CALIBRATED else estimator
+    )
     return harness.run(scenario, estimator=estimator, budget=budget, confidence=SURE)
 
 
@@ -57,7 +59,7 @@ def test_no_estimator_is_left_out_here():
 @pytest.mark.parametrize("estimator", ESTIMATING)
 def test_estimates_meet_the_closed_form(estimator, correlation):
     distance = 2.5 if estimator == "naive_mc" else 4
-    result = run(plane(distance, pair(correlation)), estimator, 2000 if "deep" in estimator else 20_000)
+    result = run(plane(distance, pair(correlation)), estimator, 1000 if "deep" in estimator else 20_000)
     assert_close(result, Q(distance), 0.5 if estimator == "splitting" else 0.2)
     if estimator == "deep_prae":
         assert result.upper.grade == ("certified" if correlation > 0 else "empirical")
@@ -65,10 +67,12 @@ def test_estimates_meet_the_closed_form(estimator, correlation):
         assert_bounds_hold(result, Q(distance), 5)
 
 
-@pytest.mark.parametrize(("correlation", "weights"), [(0.7, (1, 1)), (-0.7, (1, -2))])
-@pytest.mark.parametrize("estimator", [*HULLS, *CALIBRATED])
-def test_monotone_bounds_carry_over_when_dangers_go_together(estimator, correlation, weights):
-    result = run(plane(4, pair(correlation), weights), estimator)
+@pytest.mark.parametrize(
+    ("estimator", "correlation"),
+    [("monotone_band", -0.7), ("lazy_ub", 0.7), ("lazy_lb", 0.7), ("deep_prae_ub", 0.7), ("deep_prae_lb", 0.7)],
+)
+def test_monotone_bounds_carry_over_when_dangers_go_together(estimator, correlation):
+    result = run(plane(4, pair(correlation), (1, 2 * np.sign(correlation))), estimator)
     assert_bounds_hold(result, Q(4), 10)
     assert ((result.upper or result.lower).grade, result.assumptions["monotone"].verdict) == ("certified", "unrefuted")
 

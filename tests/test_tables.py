@@ -28,6 +28,7 @@ def read(tmp_path):
         "Drive 7, May 2024\n\n" + CLEAN,
         "Drive 7,\n" + CLEAN,
         "# " + CLEAN,
+        *(CLEAN.replace("é\n", f"é\n{units}\n") for units in ("m/s,m", "[kn],(ft)", "km/h,")),
     ],
 )
 def test_every_spelling_gives_the_clean_table(read, content):

@@ -17,6 +17,7 @@ LARGEST = 1e100  # beyond this a value is a logger's mark for "none", and its sq
 UNIX_TIMES = (1e9, 2.2e9)  # seconds: the years 2001 to 2039
 
 _LABEL = re.compile(r"(?i:(^|[\W_])(id|uuid|index|timestamp|date|datetime)$)|[a-z](Id|ID)$")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,\s'\u2019]\d{3})+([.,]\d+)?")
 _CLOCK = re.compile(r"(?i)(^|[\W_])(t|time|frame|no|nr|number)($|[\W_])")
 
 
@@ -37,6 +38,13 @@ def tidy_name(name: str) -> str:
 
 def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], list[str]]:
     """The `wanted` columns, or else all that look like random inputs; and a note on each that is left out."""
+    if table.titled and not table.names:
+        raise ConfigError(
+            f"The text above line {table.lines[0]} does not name the {table.values.shape[1]} columns. Give each a name "
+            "there, and if numbers have decimal commas, separate the columns with semicolons."
+        )
+    if len(table.values) < LEAST_ROWS:
+        raise ConfigError(f"The table has {len(table.values)} row(s), and a fit needs {LEAST_ROWS}. Get more data.")
     header = table.names or [""] * table.values.shape[1]
     names = [tidy_name(name) or f"column_{index + 1}" for index, name in enumerate(header)]
     if strangers := [name for name in wanted if name not in names]:
@@ -46,6 +54,8 @@ def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], l
     notes = []
     for index in indices or range(len(names)):
         column, text = Column(names[index], table.values[:, index]), table.text.get(index)
+        if text and _GROUPED.fullmatch(text[1]):  # meant as a number, so it is reported and not left out
+            _require_clean(column, text, table.lines)
         reason = _unusable(column, text) or (None if wanted else _unlikely(column))
         if reason and wanted:
             raise ConfigError(f"Cannot fit the column {column.name!r}: {reason}. Correct it, or leave it out.")
@@ -99,7 +109,8 @@ def _require_clean(column: Column, text: tuple[int, str] | None, lines: np.ndarr
     if text:
         raise ConfigError(
             f"Line {text[0]} has {text[1][:40]!r} among the numbers of the column {column.name!r}. Write a plain "
-            "number there, empty the cell if the value is missing, or choose other columns with --column."
+            "number, without units or separators of thousands; empty the cell if the value is missing; or choose "
+            "other columns with --column."
         )
 
 

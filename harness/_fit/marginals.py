@@ -13,6 +13,8 @@ from .families import Fitted, ranked_fits
 
 SIDES = ("lower", "upper")
 CLOSE_CRITERION = 6.0  # a smaller gap in BIC is not strong evidence against a family
+FAR = 1e-6  # the tail probability at which families are compared
+WORST_DISAGREEMENT = 10.0
 TAIL = 0.1  # of the rows
 SIGNIFICANCE = 2e-4  # for each of a tail's counts, which are many but overlap
 WORST_RATIO = 1.5  # a count that is off by less does not matter, however significant
@@ -55,7 +57,7 @@ class ColumnFit:
     def doubts(self) -> list[str]:
         """What could make a run's figures wrong."""
         found = [_misfit(self), *(check(self, side) for side in SIDES for check in (_tail_misfit, _pile, _end))]
-        return [doubt for doubt in found if doubt]
+        return [doubt for doubt in [*found, _heavier_rival(self)] if doubt]
 
     def notes(self) -> list[str]:
         """What the user should know before relying on the fit."""
@@ -107,6 +109,26 @@ def _tail_misfit(fit: ColumnFit, side: str) -> str | None:
                 "Check those rows, or try --family."
             )
     return None
+
+
+def _heavier_rival(fit: ColumnFit) -> str | None:
+    """The criterion favours few parameters, and with them light tails, until the data proves otherwise."""
+    low, high = fit.distribution.ppf(FAR), fit.distribution.isf(FAR)
+    chances = [
+        (float(chance), rival.family, where)
+        for rival in fit.rivals
+        for chance, where in (
+            (rival.frozen().cdf(low), f"below {low:.5g}"),
+            (rival.frozen().sf(high), f"above {high:.5g}"),
+        )
+    ]
+    if not chances or max(chances)[0] < WORST_DISAGREEMENT * FAR:
+        return None
+    chance, family, where = max(chances)
+    return (
+        f"The data does not settle the tails of {fit.column.name!r}: a value {where} has probability {FAR:.0e} under "
+        f"{fit.best.family}, but {chance:.0e} under {family}, which fits about as well. Compare a run with that family."
+    )
 
 
 def _pile(fit: ColumnFit, side: str) -> str | None:

@@ -12,8 +12,7 @@ from scipy import stats
 
 from .columns import tidy_name
 from .fit import Fit
-from .marginals import SIDES, ColumnFit
-from .summary import FAR
+from .marginals import FAR, SIDES, ColumnFit
 
 MOST_PANELS = 12
 PANELS_IN_A_ROW = 3
@@ -73,7 +72,7 @@ def _panel(axes: Any, fit: ColumnFit) -> None:
     axes.set_yticks(10**powers, [f"1e{power:.0f}" if power else "1" for power in powers])
     axes.minorticks_off()
     rivals = f" (close: {', '.join(rival.family for rival in fit.rivals[:3])})" if fit.rivals else ""
-    doubted = ": see the warnings" if fit.doubts else rivals
-    axes.set_title(f"{fit.best.family}{doubted}", color=DOUBT if fit.doubts else DATA, fontsize=10)
+    doubted = "\nsee the warnings" if fit.doubts else ""
+    axes.set_title(f"{fit.best.family}{rivals}{doubted}", color=DOUBT if fit.doubts else DATA, fontsize=10)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

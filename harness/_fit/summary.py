@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from .fit import Fit
-from .marginals import SIDES, ColumnFit
+from .marginals import FAR, SIDES, ColumnFit
 
-FAR = 1e-6
 ROWS_BEYOND = 5  # that a quantile of the data needs
 MOST_PAIRS = 6
 

@@ -15,6 +15,9 @@ Row = tuple[int, list[str]]  # the line's number, and its cells
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
 _QUOTED_OR_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_UNIT = re.compile(
+    r"|-|%|[\[(].*[\])]|([ckm]?m|m?s|h|min|k?g|deg|rad|°C?|mph|kph|Hz|k?N|Nm)(\^?[23²³])?(/(s|h|m|min)(\^?[23²³])?)?"
+)
 _TO_ASCII = str.maketrans("\u2212\uff0d\uff0b\uff0e", "--+.")  # the typeset minus, and full-width signs
 
 
@@ -100,11 +103,22 @@ def header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
             start = index + 1
     if start == 0:
         return None, 0
-    header, filled = sample[start - 1][1], max(_filled(cells) for _, cells in sample[start:])
+    named = start - 1
+    if named and _are_units(sample[named][1], sample[named - 1][1]):
+        named -= 1
+    elif start < len(sample) - 1 and _are_units(sample[start][1], sample[named][1]):
+        start += 1
+    header, filled = sample[named][1], max(_filled(cells) for _, cells in sample[start:])
     if len(header) < filled or (filled > 2 and _filled(header) == 1):  # a title, perhaps padded with separators
         return None, start
     header = [header[0].removeprefix("#").strip(), *header[1:]]
-    return (header[1:] if sample[start - 1][1][0] == "#" else header), start
+    return (header[1:] if sample[named][1][0] == "#" else header), start
+
+
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Whether a row such as `m/s,m,-` follows a header, as loggers write it."""
+    fits_header = len(cells) == len(above) > 1 and all(above[1:])
+    return fits_header and all(_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _is_spoilt_number(cell: str, follows_text: bool) -> bool:

@@ -31,7 +31,7 @@ class Table:
 
     `names` is the header, if there is one. `lines` is each row's line in the file. `text` gives, for each column
     that holds any text, the line and content of the first such cell. `labels` is the last column as text, if it
-    was asked for.
+    was asked for. `titled` is whether any text stands above the data, a header included.
     """
 
     names: tuple[str, ...] | None
@@ -39,6 +39,7 @@ class Table:
     lines: np.ndarray
     text: dict[int, Cell]
     labels: list[str]
+    titled: bool
 
 
 def read_table(path: Path, *, several_columns: bool = False, labelled: bool = False) -> Table:
@@ -96,9 +97,8 @@ def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
         if not np.isnan(values[:, width - 1]).all():
             break
         width -= 1  # a separator at the end of every line
-    return Table(
-        tuple(names[:width]) if names else None, values[:, :width], np.concatenate(line_numbers), numbers.text, labels
-    )
+    named = tuple(names[:width]) if names else None
+    return Table(named, values[:, :width], np.concatenate(line_numbers), numbers.text, labels, start > 0)
 
 
 def _sample(source: Iterator[str]) -> list[str]:

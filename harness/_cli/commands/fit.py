@@ -1,6 +1,7 @@
 """Fit a distribution to each numeric column of a CSV file, and a Gaussian copula across them."""
 
 import argparse
+import sys
 from pathlib import Path
 
 from ..._errors import ConfigError
@@ -46,7 +47,9 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
     fit = Fit.of(arguments.data, [tidy_name(name) for name in arguments.column], families)
     text = summary(fit)
     _create({out: fit.inputs_file().encode(), plot: tails_png(fit)})
-    print(f"{text}\n\nWrote {out}, for scenario.inputs or harness.Scenario, and the plot {plot}.")
+    text += f"\n\nWrote {out}, for scenario.inputs or harness.Scenario, and the plot {plot}."
+    encoding = sys.stdout.encoding or "utf-8"  # a terminal may lack the letters of a column's name
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
     return ExitCode.DONE
 
 
