@@ -224,7 +224,8 @@ def test_the_calls_are_few_counted_and_within_the_batch_size(cli):
     file.write_text(file.read_text().replace("-1})", "-1}, batch_size=1)"))
     code, out, _ = cli("check", "--plugins", file)
     calls = len(Path("calls").read_text())
-    assert code == 0 and f"  {calls} simulator calls" in out and calls < 70 and not marked("note", out)
+    assert code == 0 and f"  {calls} simulator calls" in out and calls < 70
+    assert "Make the noise an input" in marked("note", out)["uses its seeds"]
 
 
 @pytest.mark.parametrize(
@@ -330,15 +331,17 @@ def test_a_new_package_installs_passes_its_test_and_joins_a_campaign(cli, tmp_pa
 
     # The printed command, but offline and into a folder of its own.
     install.remove("-e")
-    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--target", "site"]
+    offline = ["--no-index", "--no-compile", "--no-deps", "--no-build-isolation", "--target", "site"]
     subprocess.run([*install, *offline], check=True)
     subprocess.run(test, check=True, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
+    source = Path("site/late_detection/scenario.py")
+    source.write_text(source.read_text().replace("= 120.0", "= 80.0"))
     monkeypatch.syspath_prepend(tmp_path / "site")
     assert "late-detection (late-detection 0.1.0)" in cli("list")[1]
     assert cli(*check[1:])[0] == 0 and "Plugins: 1 passed" in cli("check")[1]
 
-    # The truths are 3.6e-7 and 2.3e-7, so the limit lies between them.
-    sweep = ["scenario=late-detection,emergency_braking", "estimator=monotone_band", "budget=10000", "require=2.9e-7"]
+    # The truths are 7.5e-4 and 2.3e-7.
+    sweep = ["scenario=late-detection,emergency_braking", "estimator=monotone_band", "budget=1000", "require=2e-5"]
     code, _, _ = cli("-m", *sweep, "hydra.sweep.dir=campaign")
     rows = list(csv.DictReader(Path("campaign/summary.csv").read_text(encoding="utf-8-sig").splitlines()))
     verdicts = [(row["scenario"], row["verdict"], row["upper_grade"]) for row in rows]

@@ -141,6 +141,11 @@ def uses_its_seeds(probe: Probe) -> None:
         raise Skip("The margin is not repeatable.")
     if np.array_equal(probe.likely, probe.margins(probe.values, seeds_for(1, np.arange(len(probe.values))))):
         raise Note("Other seeds gave the same margins. That is right only if the simulator has little or no noise.")
+    if probe.scenario.monotone or probe.scenario.convex:
+        raise Note(
+            "Noise breaks a monotone or convex declaration, as a worse input can then end better, and a run that "
+            "notices withdraws its bounds. Make the noise an input."
+        )
 
 
 def copes_with_extreme_inputs(probe: Probe) -> None:
