@@ -18,7 +18,7 @@ BISECTIONS = 7
 PUSHES = (0.5, 3.0)  # deviations
 
 
-def is_monotone_as_declared(probe: Probe) -> None:
+def leaves_monotone_unrefuted(probe: Probe) -> None:
     if not probe.repeatable:
         raise Skip("The margin is not repeatable.")
     scenario, declared = probe.scenario, dict(probe.scenario.monotone or {})

@@ -7,7 +7,7 @@ import numpy as np
 from .._calls.simulator import Simulator, seeds_for
 from .._errors import HarnessError, describe
 from .checks import Mistake, Note, Skip, Suite
-from .monotone_check import is_monotone_as_declared
+from .monotone_check import leaves_monotone_unrefuted
 from .probe import Probe
 
 EXTREME_DISTANCES = (8.0, 30.0)  # deviations from the median; the search goes that far
@@ -172,7 +172,7 @@ def shows_how_near_failure_is(probe: Probe) -> None:
 
 def suite_for(probe: Probe) -> Suite:
     others = [leaves_its_argument_alone, is_repeatable, treats_each_row_alone]
-    others += [uses_its_seeds] * probe.seeded + [is_monotone_as_declared] * bool(probe.scenario.monotone)
+    others += [uses_its_seeds] * probe.seeded + [leaves_monotone_unrefuted] * bool(probe.scenario.monotone)
     return Suite(
         first=(can_be_sent_to_workers,),  # a run sends the margin before its first call, which may open a connection
         essential=(returns_one_number_a_row, is_defined_at_likely_inputs, is_safe_at_likely_inputs),

@@ -48,9 +48,13 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
 
 
 def _examinations(registry: Registry, targets: list[str], folder: Path | None) -> list[tuple[str, Examination]]:
+    if folder and not folder.is_dir():
+        raise ConfigError(f"--config-dir {folder} is not a folder. Give the one that holds scenario/NAME.yaml.")
     selection, examinations = select(registry, targets), []
     for kind, name in selection.plugins:
         by_name = (kind, name) in selection.by_name
+        if name not in registry.factories[kind] and not (folder and (folder / kind / f"{name}.yaml").is_file()):
+            raise registry.unknown(kind, name)
         overrides = [f"{kind}={name}", *selection.options.get(kind, [])]
         choice = _composed(registry, kind, overrides, folder) if by_name else Choice(name)
         origin = registry.origins.get((kind, name), f"a configuration of {choice.name}")
@@ -60,8 +64,6 @@ def _examinations(registry: Registry, targets: list[str], folder: Path | None) -
 
 def _composed(registry: Registry, kind: str, overrides: list[str], folder: Path | None) -> Choice:
     """By Hydra, so that options mean what they do in a run."""
-    if folder and not folder.is_dir():
-        raise ConfigError(f"--config-dir {folder} is not a folder. Give the one that holds scenario/NAME.yaml.")
     search = [f"hydra.searchpath=[{config.quoted(f'file://{folder.absolute()}')}]"] if folder else []
     config.store(registry)
     try:
