@@ -326,6 +326,7 @@ def test_a_refuted_declaration_shows_its_counterexample(tmp_path):
     ("scenario", "estimator", "words"),
     [
         (half_space(9), "naive_mc", ["No failure found", "0, off the scale", "lowest margin"]),
+        (normal_scenario(lambda x: 1e308 * np.tanh(1 - x[:, 0]), 3), "naive_mc", ["1 distinct way"]),
         (half_space(4, 30), "uniform_is", ["Not converged", "do not rely"]),
         (normal_scenario(lambda x: -np.ones(len(x))), "naive_mc", ["1.00e+00", "not ranked"]),
         (normal_scenario(lambda x: np.where(x[:, 0] > 2, np.nan, 1.0)), "naive_mc", ["gave no margin", "faults.csv"]),

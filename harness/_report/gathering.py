@@ -17,6 +17,7 @@ MOST_DRIVERS, LEAST_DRIVER, LEADING = 3, 0.1, 0.5  # how many, the least share o
 MOST_POINTS = 450  # of each outcome in a panel
 MOST_FITTED_FAILURES = 1000  # beside the even sample, which may hold few
 ONE_SIDED = 0.9  # of an input's influence must push one way for that side to be named
+LARGEST_DRAWN = 1e150  # a simulator may return the largest float for "safe", which would overflow an axis
 WINDOW = 2.5  # deviations shown around the median and the ways; exploring calls go much further
 
 
@@ -81,7 +82,7 @@ def gathered(result: Result, evaluator: Evaluator, command: str) -> Material:
         every_way=every_way and len(found) <= MOST_WAYS,
         panels=panels,
         nearest_failure=[list(step) for step in sightings.nearest_failure.steps],
-        lowest_margin=[list(step) for step in sightings.lowest_margin.steps],
+        lowest_margin=[list(step) for step in sightings.lowest_margin.steps if abs(step[1]) < LARGEST_DRAWN],
     )
 
 
@@ -149,8 +150,9 @@ def _panel(
     kind: str, labels: list[str], calls: Samples, places: np.ndarray, ways: np.ndarray, median: list[float] | None
 ) -> Panel:
     def pairs(rows: np.ndarray) -> Pairs:
-        rows = rows[np.isfinite(rows).all(axis=1)]
+        rows = rows[(np.abs(rows) < LARGEST_DRAWN).all(axis=1)]
         return [[float(f"{value:.9g}") for value in row] for row in rows[_spaced(len(rows), MOST_POINTS)].tolist()]
 
     safe, failing, faults = (pairs(places[rows]) for rows in (~calls.failed, calls.really_failed, calls.faulty))
-    return Panel(kind, labels, safe, failing, faults, pairs(ways) if np.isfinite(ways).all() else [], median)
+    marked = pairs(ways)  # all or none, since they are numbered by their order
+    return Panel(kind, labels, safe, failing, faults, marked if len(marked) == len(ways) else [], median)
