@@ -13,6 +13,7 @@ from .geometry.dominating import dominating_among
 MINOR_WAY = 0.05  # a way of failing matters down to this share of the likeliest one's probability
 FEW_ROWS = 3.0  # data that should hold fewer failing rows may well hold none
 MOST_NAMED = 3
+MOST_REPEATED = 6  # of the fit's warnings, so that they do not bury the run's own
 
 
 def extrapolation_warnings(findings: Findings, scenario: Scenario, failures: np.ndarray) -> list[str]:
@@ -20,7 +21,10 @@ def extrapolation_warnings(findings: Findings, scenario: Scenario, failures: np.
     if scenario.source is None:
         return []
     extents = {name: extent for name, extent in scenario.source.extents.items() if name in scenario.inputs}
-    warnings = [f"From the fit of the inputs: {warning}" for warning in scenario.source.warnings]
+    doubts = scenario.source.warnings
+    warnings = [f"From the fit of the inputs: {doubt}" for doubt in doubts[:MOST_REPEATED]]
+    if len(doubts) > MOST_REPEATED:
+        warnings.append(f"The inputs file has {len(doubts) - MOST_REPEATED} more warning(s) from the fit.")
     if extents:
         ways = _ways_that_matter(failures)
         warnings += _out_of_range(scenario, extents, ways) or _too_rare(findings, extents, ways)

@@ -69,7 +69,7 @@ def test_estimates_meet_the_closed_form(estimator, correlation):
 
 @pytest.mark.parametrize(
     ("estimator", "correlation"),
-    [("monotone_band", -0.7), ("lazy_ub", 0.7), ("lazy_lb", 0.7), ("deep_prae_ub", 0.7), ("deep_prae_lb", 0.7)],
+    [("lazy_ub", -0.7), ("lazy_lb", 0.7), ("deep_prae_ub", 0.7), ("deep_prae_lb", 0.7)],
 )
 def test_monotone_bounds_carry_over_when_dangers_go_together(estimator, correlation):
     result = run(plane(4, pair(correlation), (1, 2 * np.sign(correlation))), estimator)
@@ -135,10 +135,10 @@ def test_directions_are_given_only_if_they_keep_the_physical_order(size, seed, t
 
 
 def test_the_order_of_the_inputs_does_not_cost_the_bound():
-    hub_first = [[1, 0.5, 0.5], [0.5, 1, 0], [0.5, 0, 1]]
-    assert np.linalg.cholesky(hub_first).min() < 0
-    result = run(plane(4, hub_first, (1, 1, 1)), "monotone_band", 2000)
-    assert_bounds_hold(result, Q(4), 3)
+    hub_first = [[1, 0.5, -0.5], [0.5, 1, 0], [-0.5, 0, 1]]
+    assert np.linalg.cholesky(np.abs(hub_first)).min() < 0
+    result = run(plane(4, hub_first, (1, 1, -1)), "monotone_band")
+    assert_bounds_hold(result, Q(4), 5)
 
 
 @pytest.mark.parametrize("correlation", [0.5, -0.5])

@@ -105,7 +105,8 @@ def _positive_definite(matrix: np.ndarray) -> np.ndarray:
 def _corner_doubts(names: list[str], scores: np.ndarray, present: np.ndarray, correlation: np.ndarray) -> list[str]:
     """Pairs that are extreme together far more, or less, often than the copula says."""
     shared, tests = present.T @ present, 4 * len(CORNERS) * len(names) * (len(names) - 1)
-    words, worst = {1: "high", -1: "low"}, {}
+    words = {1: "high", -1: "low"}
+    worst: dict[tuple[str, str], tuple[bool, float, str]] = {}
     for share in CORNERS:
         beyond = {side: (side * scores > -ndtri(share)).astype(np.float32) for side in words}
         for one, other in ((1, 1), (-1, -1), (1, -1), (-1, 1)):

@@ -17,6 +17,7 @@ MAX_BYTES = 1_000_000_000
 SAMPLE_LINES = 200
 SAMPLE_CHARACTERS = 500_000
 CHUNK_CELLS = 200_000
+CHUNK_ROWS = 400  # more would outlive the garbage collector's quick passes, which doubles the time
 
 Cell = tuple[int, str]  # the line's number, and the text
 
@@ -82,7 +83,7 @@ def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
     width = len(sample[start][1])
     numbers, parts, line_numbers, labels = _Numbers(), [], [], []
     rows = chain(sample[start:], rows)
-    while chunk := list(islice(rows, max(CHUNK_CELLS // width, 1))):
+    while chunk := list(islice(rows, min(max(CHUNK_CELLS // width, 1), CHUNK_ROWS))):
         parts.append(numbers.parse([_of_width(row, width) for row in chunk]))
         labels += [next(cell for cell in reversed(cells) if cell) for _, cells in chunk] if labelled else []
         line_numbers.append(np.array([line for line, _ in chunk]))
