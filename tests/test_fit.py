@@ -78,6 +78,14 @@ def test_a_forced_family_agrees_with_the_textbook_estimate(rng):
     assert list(parameters.values()) == pytest.approx(textbook, rel=0.015)  # half of the shape's standard error
 
 
+def test_a_forced_family_is_shifted_to_cover_the_data(rng):
+    for _ in range(8):
+        values = rng.exponential(size=50) - 3
+        assert ColumnFit.of(Column("x", values), "expon").best.parameters["loc"] == pytest.approx(
+            values.min(), abs=1e-5
+        )
+
+
 def test_a_support_ends_with_the_data_only_on_request_and_with_a_warning(rng):
     column = Column("x", rng.uniform(2, 3, 2000))
     chosen = ColumnFit.of(column, None)

@@ -25,7 +25,7 @@ class Cells:
     @classmethod
     def of(cls, values: np.ndarray) -> "Cells":
         """Edges are evenly spaced in normal scores, so the most extreme values each have a cell."""
-        distinct, repeats = np.unique(values, return_counts=True)
+        distinct, repeats = np.unique(values + 0.0, return_counts=True)  # adding 0 clears a negative zero
         below, middles = np.cumsum(repeats)[:-1], (distinct[:-1] + distinct[1:]) / 2
         reach = -ndtri(0.5 / len(values))
         wanted = len(values) * ndtr(np.linspace(-reach, reach, MOST_CELLS))

@@ -77,16 +77,19 @@ def _fitted(name: str, values: np.ndarray, cells: Cells, forced: bool) -> Fitted
     family, candidate = getattr(stats, name), CANDIDATES.get(name)
     try:
         if candidate and min(candidate.sign * cells.least, candidate.sign * cells.most) >= 0:
-            parameters = _by_cells(family, candidate, cells)
+            exact = _by_cells(family, candidate, cells)
         elif not forced:
             return None
         else:
-            parameters = _uniform(cells) if name == "uniform" else _by_scipy(family, values)
+            exact = _uniform(cells) if name == "uniform" else _by_scipy(family, values)
     except (ArithmeticError, ValueError, RuntimeError):
         return None
-    parameters = _rounded(parameters)
-    start, end = family.support(**parameters)
-    if not (np.isfinite(list(parameters.values())).all() and start <= cells.least and cells.most <= end):
+    # Rounding can push an end of the support that sits on the data past it.
+    for parameters in (_rounded(exact), {key: float(value) for key, value in exact.items()}):
+        start, end = family.support(**parameters)
+        if np.isfinite(list(parameters.values())).all() and start <= cells.least and cells.most <= end:
+            break
+    else:
         return None
     deviance = float(np.square(cells.residuals(family, parameters)).sum())
     return Fitted(name, parameters, deviance + len(parameters) * math.log(cells.rows))
