@@ -30,7 +30,7 @@ class Row:
     limits: Sequence[float]
 
 
-def figures_in(findings: Findings) -> Iterator[float]:
+def _figures_in(findings: Findings) -> Iterator[float]:
     if estimate := findings.estimate:
         yield from (estimate.value, *estimate.interval)
     yield from (bound.value for bound in (findings.lower, findings.upper) if bound)
@@ -47,7 +47,7 @@ def marks(axes: Axes, x: Sequence[float], y: Sequence[float], shape: str, colour
 @as_svg
 def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float | None) -> Figure | None:
     """Each figure of one run on a line of its own. A bound's line covers the values that it leaves possible."""
-    values = [*figures_in(findings), *([empirical_upper.value] if empirical_upper else [])]
+    values = [*_figures_in(findings), *([empirical_upper.value] if empirical_upper else [])]
     if not any(values):
         return None
     scale = Decades([*values, limit], least_span=0.5)
@@ -77,7 +77,7 @@ def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float
 
 @as_svg
 def rows_plot(rows: Sequence[Row], quantity: str) -> Figure | None:
-    values = [value for row in rows for each in row.findings for value in figures_in(each)]
+    values = [value for row in rows for each in row.findings for value in _figures_in(each)]
     if not any(values):
         return None
     scale = Decades([*values, *(limit for row in rows for limit in row.limits)], least_span=0.5)

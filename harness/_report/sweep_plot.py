@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .._campaign.jobs import Job
 from .canvas import GREY, RED, Decades, as_svg, figure_of, label, panels
-from .ranges import figures_in, marks
+from .ranges import marks
 
 COLOURS = ("#1f5f9e", "#c77700", "#2a8a6b", "#8a4f9e", "#7a5c3e", "#3aa0c4")  # by scenario; the rest are grey
 MOST_LINES = 12
@@ -26,7 +26,9 @@ def colours_of(jobs: Sequence[Job]) -> dict[str, str]:
 def sweep_plot(jobs: Sequence[Job], option: str, swept: Sequence[str]) -> Figure | None:
     colours, jobs = colours_of(jobs), [job for job in jobs if job.result and option in job.options]
     results = [job.result for job in jobs if job.result]
-    values = [value for result in results for value in figures_in(result)]
+    values = [each.value for result in results for each in (result.estimate, result.upper) if each]
+    if len(jobs) <= MOST_WITH_INTERVALS:
+        values += [end for result in results if result.estimate for end in result.estimate.interval]
     if not any(values):
         return None
     limits = [result.decision.limit for result in results if result.decision]
