@@ -231,7 +231,8 @@ def _source(env: Any) -> Any:
                 importlib.import_module(module)
             spec = gymnasium.spec(name)  # a worker's registry may lack the id
             if isinstance(spec.entry_point, str):  # loaded, so that its code is part of the scenario on resume
-                spec = replace(spec, entry_point=gymnasium.envs.registration.load_env_creator(spec.entry_point))
+                creator: Any = gymnasium.envs.registration.load_env_creator(spec.entry_point)
+                spec = replace(spec, entry_point=creator)
             return partial(gymnasium.make, spec)
         except (ImportError, AttributeError, gymnasium.error.Error) as error:
             raise ConfigError(

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import signal
 import sys
 import threading
@@ -27,9 +28,14 @@ def main(arguments: list[str] | None = None) -> int:
     """Run the command line, by default the process's own."""
     try:
         with _termination_as_interrupt():
-            return _perform(sys.argv[1:] if arguments is None else arguments)
+            code = _perform(sys.argv[1:] if arguments is None else arguments)
+            sys.stdout.flush()
+            return code
     except KeyboardInterrupt as interrupt:
         print("\nInterrupted.", *getattr(interrupt, "__notes__", []), file=sys.stderr)
+        return ExitCode.RUN_ERROR
+    except BrokenPipeError:  # the reader has had enough, as in `harness list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return ExitCode.RUN_ERROR
     except Exception as error:
         return report(error)
