@@ -11,7 +11,7 @@ from .graph import ReluGraph
 
 @dataclass(frozen=True)
 class Component:
-    """The Gaussian `mean` + `factor` z. `factor` is (d,) for independent inputs, or else lower triangular."""
+    """The Gaussian `mean` + `factor` z. `factor` is (d,) for independent inputs, or else (d, d)."""
 
     mean: np.ndarray
     factor: np.ndarray
