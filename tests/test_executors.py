@@ -127,6 +127,39 @@ def test_a_cluster_without_workers_is_named():
             naive(normal_scenario(lambda x: x[:, 0]), executor=executor)
 
 
+def test_a_result_lost_with_the_last_worker_ends_the_run(monkeypatch):
+    from distributed import Future, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **options) as cluster:
+        fetch = Future.result
+
+        def lose_then_fetch(task):
+            for worker in cluster.workers.values():
+                cluster.sync(worker.close)
+            return fetch(task)
+
+        monkeypatch.setattr(Future, "result", lose_then_fetch)
+        executor = {"name": "dask", "address": cluster.scheduler_address, "wait": 2}
+        with pytest.raises(harness.RunError, match="no worker"):
+            naive(normal_scenario(lambda x: x[:, 0]), budget=1, executor=executor)
+
+
+def test_a_worker_that_dies_while_it_starts_is_replaced(tmp_path, monkeypatch):
+    preload = tmp_path / "die_once.py"
+    preload.write_text(
+        "import os, pathlib\n"
+        "def dask_setup(worker):\n"
+        f"    if not (died := pathlib.Path({str(tmp_path / 'died')!r})).exists():\n"
+        "        died.touch()\n"
+        "        os.kill(os.getpid(), 9)\n"
+    )
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PRELOAD", repr([str(preload)]))
+    scenario = normal_scenario(lambda x: 1 - x[:, 0])
+    result = naive(scenario, budget=60, executor={"name": "dask", "wait": 60})
+    assert (tmp_path / "died").exists() and result.estimate == naive(scenario, budget=60).estimate
+
+
 def test_a_wrong_shape_on_a_worker_is_refused(scheduler):
     with pytest.raises(harness.ConfigError, match="margin returned"):
         naive(normal_scenario(lambda x: x), executor=scheduler)

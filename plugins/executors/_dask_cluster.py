@@ -11,6 +11,8 @@ import sys
 from ._lifetime import end_with, kill_tree
 
 LOOPBACK = "127.0.0.1"
+QUIET_FAILURES = 5
+PAUSE_SECONDS = 0.2
 
 
 class LocalCluster:
@@ -35,23 +37,34 @@ class LocalCluster:
         self._scheduler.close()
 
 
-async def _serve(address: str, workers: int, threads: int) -> None:
+async def _keep_a_worker(address: str, threads: int) -> None:
+    """A nanny replaces a dead worker, but not one that dies while the nanny itself is starting."""
     import distributed
 
-    nannies = [
-        distributed.Nanny(
-            address,
-            nthreads=threads,
-            host=LOOPBACK,
-            dashboard_address=f"{LOOPBACK}:0",
-            memory_limit=0,
-            silence_logs=100,
-            config={"distributed.worker.daemon": False, "distributed.worker.profile.enabled": False},
-        )
-        for _ in range(workers)
-    ]
-    await asyncio.gather(*nannies)
-    await asyncio.Event().wait()  # until it is killed, with every process beneath it
+    failed_starts = 0
+    while True:  # until this process is killed, with every process beneath it
+        try:
+            async with distributed.Nanny(
+                address,
+                nthreads=threads,
+                host=LOOPBACK,
+                dashboard_address=f"{LOOPBACK}:0",
+                memory_limit=0,
+                silence_logs=100,
+                config={"distributed.worker.daemon": False, "distributed.worker.profile.enabled": False},
+            ) as nanny:
+                failed_starts = 0
+                if nanny.is_alive():
+                    await nanny.finished()
+        except Exception as error:
+            failed_starts += 1
+            if failed_starts == QUIET_FAILURES:
+                print(f"A Dask worker keeps failing to start: {error.__cause__ or error}", file=sys.stderr)
+        await asyncio.sleep(PAUSE_SECONDS)
+
+
+async def _serve(address: str, workers: int, threads: int) -> None:
+    await asyncio.gather(*(_keep_a_worker(address, threads) for _ in range(workers)))
 
 
 if __name__ == "__main__":

@@ -90,15 +90,24 @@ class Dask:
     def _settle(self, future: Future[Outcome]) -> None:
         from distributed import KilledWorker
 
-        if (task := self._pending.pop(future, None)) is None:
+        if (task := self._pending.get(future)) is None:
             return
         try:
-            future.set_result(task.result())
+            # Blocks if the result is lost with its worker, so the future stays pending for `_watch` to end.
+            self._finish(future, task.result())
         except KilledWorker:
-            future.set_exception(BrokenExecutor("The Dask worker died"))
+            self._finish(future, BrokenExecutor("The Dask worker died"))
         except BaseException as error:  # a cancelled task is no fault of the simulator's
-            future.set_exception(self._lost() if task.cancelled() or self._client.status != "running" else error)
+            self._finish(future, self._lost() if task.cancelled() or self._client.status != "running" else error)
         task.release()
+
+    def _finish(self, future: Future[Outcome], ending: Outcome | BaseException) -> None:
+        if self._pending.pop(future, None) is None:
+            return
+        if isinstance(ending, BaseException):
+            future.set_exception(ending)
+        else:
+            future.set_result(ending)
 
     def _watch(self) -> None:
         """Follows the size of the cluster, and ends the wait for one that has gone."""
@@ -113,8 +122,7 @@ class Dask:
             elif time.monotonic() - last_seen > self._wait:
                 self._trouble = self._no_worker()
                 for future in list(self._pending):
-                    if self._pending.pop(future, None):
-                        future.set_exception(self._trouble)
+                    self._finish(future, self._trouble)
 
     def _clear_cluster(self) -> None:
         if self._client.status == "running":
