@@ -113,10 +113,7 @@ def test_a_successful_call_leaves_no_process(tmp_path):
 def test_stopping_the_caller_kills_the_command(tmp_path, stop):
     record = tmp_path / "ids"
     arguments = (*PYTHON, "-c", family(record, "time.sleep(30)", start_new_session=True))
-    code = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"from harness.scenarios.command._process import output_of; output_of({arguments}, b'', {{}}, 30)"
-    )
+    code = f"from harness.scenarios.command._process import output_of; output_of({arguments}, b'', {{}}, 30)"
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as caller:
         wait_until(lambda: record.exists() and record.read_text() and len(psutil.Process(caller.pid).children()) == 2)
         caller.send_signal(stop)
