@@ -22,7 +22,13 @@ def factor_of(correlation: ArrayLike | None, names: list[str], signs: np.ndarray
         matrix = np.empty(0)
     if matrix.shape != (size, size) or not np.isfinite(matrix).all():
         raise ConfigError(f"correlation must be a {size} by {size} matrix of numbers, a row for each input.")
-    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
+    if len(uneven := np.argwhere(~np.isclose(matrix, matrix.T))):
+        one, other = uneven[0]
+        raise ConfigError(
+            f"correlation must be symmetric, but has {matrix[one, other]:g} and {matrix[other, one]:g} for "
+            f"{names[one]!r} with {names[other]!r}. Make the two entries equal."
+        )
+    if not np.allclose(np.diag(matrix), 1):
         raise ConfigError("correlation must be symmetric with ones on its diagonal. Is it a covariance?")
     factor, failed_at = dpotrf(matrix, lower=True)
     if failed_at:

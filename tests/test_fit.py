@@ -120,6 +120,13 @@ def test_the_copula_survives_skew_ties_and_gaps_and_drops_noise(rng):
     assert (np.abs(copula.correlation - truth) <= 4.5 * errors).all() and copula.doubts == []
 
 
+@pytest.mark.parametrize(("truth", "zeros"), [(0.5, 0.8), (-0.5, 0.8), (0.7, 0.9), (0.9, 0.5)])
+def test_the_copula_is_unbiased_when_both_columns_are_mostly_zero(rng, truth, zeros):
+    scores = rng.multivariate_normal([0, 0], [[1, truth], [truth, 1]], 100_000).T
+    first, second = np.maximum(scores - stats.norm.ppf(zeros), 0)
+    assert fit_copula([Column("a", first), Column("b", second)]).correlation[0, 1] == pytest.approx(truth, abs=0.025)
+
+
 def test_dependence_that_is_not_gaussian_is_doubted(rng):
     first, second = stats.multivariate_t(shape=np.eye(2), df=3).rvs(10_000, random_state=rng).T
     (doubt,) = fit_copula([Column("a", first), Column("b", second)]).doubts
@@ -157,6 +164,7 @@ def test_columns_that_are_not_random_inputs_are_left_out_with_the_reason(tmp_pat
 
 
 CLEAN = as_csv(drives(40))
+MASSES = "".join(f"{mass:,}\n" for mass in range(903, 1400, 13))
 
 
 @pytest.mark.parametrize(
@@ -169,8 +177,12 @@ CLEAN = as_csv(drives(40))
         "Drives, May 2024,\n\n" + CLEAN,
         CLEAN.replace("gap\n", "gap\nm/s,m\n"),
         CLEAN.replace("\n", ',"Lee, A"\n'),
+        CLEAN.replace("gap\n", "gap\nkm/h,metres\n"),
+        "Vehicle,42\nDate,2024-03-01\nRate,10\n,\n" + CLEAN,
+        "2024,\n" + CLEAN,
+        "mode," + CLEAN.replace("\n", "\nmax,").removesuffix("max,"),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
     families = {"speed é": "norm", "gap": "lognorm"}
@@ -193,8 +205,13 @@ def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
         (CLEAN, ["--family", "gap=lognormal"], "Did you mean 'lognorm'"),
         (CLEAN, ["--out", "data.csv"], "ends in .yaml"),
         (CLEAN, ["--family", "norm", "--out", "data.csv/inputs.yaml"], "Cannot create"),
+        ("id," + CLEAN.replace("\n", "\ne,").removesuffix("e,") + "\nMean,25,60\nSD,2.5,12", [], "Line 43 begins"),
+        (CLEAN + ",".join(f"{each.sum():.2f}" for each in drives(40).values()) + "\n25,60", [], "Line 42 holds"),
+        ("mass\tn\n" + MASSES.replace(",", ".").replace("\n", "\t4\n"), [], "decimals or thousands"),
+        ("mass;n\n" + MASSES.replace("\n", ";4\n"), [], "decimals or thousands"),
+        ("mass\n" + MASSES.replace(",", "."), [], "decimals or thousands"),
     ],
-    ids=range(13),
+    ids=range(18),
 )
 def test_bad_input_is_explained_and_writes_nothing(cli, content, options, message):
     Path("data.csv").write_text(content, encoding="utf-8")

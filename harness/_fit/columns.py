@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from .._errors import ConfigError, unknown
 from ..tables import Table
+from ..tables.reader import FOOTER_ROWS
 
 LEAST_ROWS = 20
 LEAST_DISTINCT = 4  # with fewer, any family of three parameters fits exactly
@@ -45,6 +47,9 @@ def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], l
         )
     if len(table.values) < LEAST_ROWS:
         raise ConfigError(f"The table has {len(table.values)} row(s), and a fit needs {LEAST_ROWS}. Get more data.")
+    if table.footer:
+        line, label = table.footer
+        raise ConfigError(f"Line {line} begins with {label!r}, so it sums up the rows above. Remove every such row.")
     header = table.names or [""] * table.values.shape[1]
     names = [tidy_name(name) or f"column_{index + 1}" for index, name in enumerate(header)]
     if strangers := [name for name in wanted if name not in names]:
@@ -115,7 +120,7 @@ def _require_clean(column: Column, text: tuple[int, str] | None, lines: np.ndarr
 
 
 def _refuse_totals(columns: list[Column], lines: np.ndarray) -> None:
-    for column in columns:
-        last, rest = column.values[-1], column.values[:-1]
-        if abs(last) > 3 * np.nanmax(np.abs(rest)) and np.isclose(last, np.nansum(rest), rtol=1e-3, atol=0):
-            raise ConfigError(f"Line {lines[-1]} holds the total of the column {column.name!r}. Remove that row.")
+    for column, row in product(columns, range(-FOOTER_ROWS, 0)):
+        value, above = column.values[row], column.values[:row]
+        if abs(value) > 3 * np.nanmax(np.abs(above)) and np.isclose(value, np.nansum(above), rtol=1e-3, atol=0):
+            raise ConfigError(f"Line {lines[row]} holds the total of the column {column.name!r}. Remove that row.")

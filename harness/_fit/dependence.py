@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri, owens_t
 
 from .columns import LEAST_ROWS, Column
+from .scores import before_ties, normal_scores
 
 MOST_VALUES = 10_000_000  # past this, rows are drawn at random
 DECIMALS = 6
@@ -41,16 +42,14 @@ def fit_copula(columns: list[Column]) -> Copula:
         return Copula(np.eye(1), [])
     most = MOST_VALUES // len(columns)
     kept = np.random.default_rng(0).choice(rows, most, replace=False) if rows > most else slice(None)
-    scored = [_scores(column.values[kept]) for column in columns]
-    scores, retained = np.column_stack([each[0] for each in scored]), np.array([each[1] for each in scored])
+    scores = np.column_stack([normal_scores(column.values[kept]) for column in columns])
     present = (~np.isnan(scores)).astype(float)
     shared, filled = present.T @ present, np.nan_to_num(scores)
     with np.errstate(all="ignore"):
         means = filled.T @ present / shared
         variances = np.square(filled).T @ present / shared - means**2
-        # To first order, ties shrink a correlation by the root of the variance that they leave in each score.
         raw = (filled.T @ filled / shared - means * means.T) / np.sqrt(variances * variances.T)
-        raw /= np.sqrt(np.outer(retained, retained))
+        raw = before_ties(raw, scores)
     unknown = (shared < LEAST_ROWS) | ~np.isfinite(raw)
     raw = _without_noise(np.where(unknown, 0, raw).clip(-1, 1), shared)
     correlation = _positive_definite(raw)
@@ -69,17 +68,6 @@ def fit_copula(columns: list[Column]) -> Copula:
             f"{repair:.2f} to agree. Use rows that are complete."
         )
     return Copula(correlation, doubts + _corner_doubts(names, scores, present, correlation))
-
-
-def _scores(values: np.ndarray) -> tuple[np.ndarray, float]:
-    """Normal scores, where tied values share their mean score; and the share of the variance that this leaves."""
-    scores, present = np.full(len(values), np.nan), ~np.isnan(values)
-    if (count := int(present.sum())) < 2:
-        return scores, 1.0
-    _, group, sizes = np.unique(values[present], return_inverse=True, return_counts=True)
-    untied = ndtri((np.arange(count) + 0.5) / count)
-    scores[present] = (np.add.reduceat(untied, np.cumsum(sizes) - sizes) / sizes)[group]
-    return scores, float(scores[present].var() / untied.var())
 
 
 def _without_noise(raw: np.ndarray, shared: np.ndarray) -> np.ndarray:

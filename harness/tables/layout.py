@@ -17,6 +17,7 @@ _QUOTED_OR_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _UNIT = re.compile(
     r"|-|%|[\[(].*[\])]|([ckm]?m|m?s|h|min|k?g|deg|rad|°C?|mph|kph|Hz|k?N|Nm)(\^?[23²³])?(/(s|h|m|min)(\^?[23²³])?)?"
+    r"|(kilo|milli|centi)?(met(er|re)|second|gram)s?|degrees?|radians?|percent"
 )
 _TO_ASCII = str.maketrans("\u2212\uff0d\uff0b\uff0e", "--+.")  # the typeset minus, and full-width signs
 
@@ -90,6 +91,26 @@ def guess_separator(lines: list[str]) -> str:
 
 def header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
     """The header's cells, if there is one, and the index of the first row of data."""
+    header, start = _first_header_and_start(sample)
+    # A logger's preamble, such as `Rate,10,Hz`, can pass for data. The names then come later, and no data before them.
+    last = sample[-1][1]
+    numeric = [column for column, cell in enumerate(last) if is_number(cell)]
+    for index, (_, cells) in enumerate(sample[:-1][:MOST_TITLE_ROWS]):
+        if len(numeric) < 2 or (len(cells) == len(last) and all(is_number(cells[column]) for column in numeric)):
+            break
+        if len(cells) == len(last) and all(map(_is_name, cells)):
+            if index < start:
+                break
+            header, start = _first_header_and_start(sample[index:])
+            return header, start + index
+    return header, start
+
+
+def _is_name(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not (is_number(cell) or _is_spoilt_number(cell, follows_text=False))
+
+
+def _first_header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
     width = len(sample[-1][1])
     start = 0
     for index, (_, cells) in enumerate(sample[:-1][:MOST_TITLE_ROWS]):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -16,12 +17,18 @@ from .layout import MISSING, Row, TableError, is_number, to_number
 MAX_BYTES = 1_000_000_000
 SAMPLE_LINES = 200
 SAMPLE_CHARACTERS = 500_000
+FOOTER_ROWS = 10
 CHUNK_CELLS = 200_000
 CHUNK_ROWS = 400  # more would outlive the garbage collector's quick passes, which doubles the time
 
 Cell = tuple[int, str]  # the line's number, and the text
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_HUNDREDS = re.compile(r"^[-+]?[1-9]\d\d$", re.MULTILINE)
+_SUMMARY = re.compile(
+    r"(?i)((grand |sub)?totals?|sum(me|ma)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|median|count|anzahl|sd"
+    r"|std\.? ?(dev)?|stdev|standard deviation|variance|min(imum)?|max(imum)?)[.:]?"
+)
 _ONE_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
 _ONLY_A_FRACTION = re.compile(r"[-\u2212]0,\d+|.*,0\d.*")
 
@@ -32,7 +39,8 @@ class Table:
 
     `names` is the header, if there is one. `lines` is each row's line in the file. `text` gives, for each column
     that holds any text, the line and content of the first such cell. `labels` is the last column as text, if it
-    was asked for. `titled` is whether any text stands above the data, a header included.
+    was asked for. `titled` is whether any text stands above the data, a header included. `footer` is the label
+    of the first closing row that sums the others up, such as `Mean`.
     """
 
     names: tuple[str, ...] | None
@@ -41,6 +49,7 @@ class Table:
     text: dict[int, Cell]
     labels: list[str]
     titled: bool
+    footer: Cell | None
 
 
 def read_table(path: Path, *, several_columns: bool = False, labelled: bool = False) -> Table:
@@ -82,13 +91,15 @@ def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
     header, start = layout.header_and_start(sample)
     width = len(sample[start][1])
     numbers, parts, line_numbers, labels = _Numbers(), [], [], []
+    latest: deque[Row] = deque(maxlen=CHUNK_ROWS)
     rows = chain(sample[start:], rows)
     while chunk := list(islice(rows, min(max(CHUNK_CELLS // width, 1), CHUNK_ROWS))):
         parts.append(numbers.parse([_of_width(row, width) for row in chunk]))
         labels += [next(cell for cell in reversed(cells) if cell) for _, cells in chunk] if labelled else []
+        latest.extend(chunk)
         line_numbers.append(np.array([line for line, _ in chunk]))
     numbers.require_one_reading(separator, width)
-    values = np.vstack(parts)
+    values, numbered = np.vstack(parts), np.concatenate(line_numbers)
     names = None if header is None else (header + [""] * width)[:width]
     if header and any(header[width:]) and separator != layout.SPACE:
         raise TableError(f"its header has {len(header)} names for {width} columns. Give each column one name.")
@@ -99,7 +110,7 @@ def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
             break
         width -= 1  # a separator at the end of every line
     named = tuple(names[:width]) if names else None
-    return Table(named, values[:, :width], np.concatenate(line_numbers), numbers.text, labels, start > 0)
+    return Table(named, values[:, :width], numbered, numbers.text, labels, start > 0, _footer(list(latest)))
 
 
 def _sample(source: Iterator[str]) -> list[str]:
@@ -131,6 +142,13 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     )
 
 
+def _footer(latest: list[Row]) -> Cell | None:
+    """A label that the rows above also have is a category."""
+    labels = [(line, next(filter(None, cells))) for line, cells in latest]
+    above = {label for _, label in labels[:-FOOTER_ROWS]}
+    return next((each for each in labels[-FOOTER_ROWS:] if each[1] not in above and _SUMMARY.fullmatch(each[1])), None)
+
+
 def _of_width(row: Row, width: int) -> Row:
     line, cells = row
     if len(cells) == width:
@@ -150,6 +168,8 @@ class _Numbers:
         self.text: dict[int, Cell] = {}
         self._first: dict[str, Cell] = {}  # by mark
         self._decimal: set[str] = set()  # the marks seen where they cannot group thousands
+        self._marked: dict[int, Cell] = {}  # by column, while no mark is known to be decimal
+        self._hundreds: set[int] = set()  # the columns that have a whole number of three digits
 
     def parse(self, rows: list[Row]) -> np.ndarray:
         values = np.empty((len(rows), len(rows[0][1])))
@@ -164,7 +184,9 @@ class _Numbers:
                 values[:, column] = [self._one(column, *cell) for cell in zip(lines, cells, strict=True)]
             for mark in ".,":
                 if mark in joined and mark not in self._decimal:
-                    self._note(mark, zip(lines, cells, strict=True))
+                    self._note(mark, column, zip(lines, cells, strict=True))
+            if not self._decimal and _HUNDREDS.search(joined):
+                self._hundreds.add(column)
         return values
 
     def require_one_reading(self, separator: str, width: int) -> None:
@@ -176,8 +198,11 @@ class _Numbers:
             )
         # Semicolons go with decimal commas, and other separators with decimal points.
         unusual = "." if separator == ";" and width > 1 else ","
-        if unusual in self._first and unusual not in self._decimal:
-            line, text = self._first[unusual]
+        doubted = [self._first[unusual]] if unusual in self._first else []
+        if separator != ",":  # a column such as 987, 1.104, 1.250 is no more likely to have decimals
+            doubted += [cell for column, cell in self._marked.items() if column in self._hundreds]
+        if doubted and not self._decimal:
+            line, text = doubted[0]
             raise TableError(
                 f"it is ambiguous whether {text!r} on line {line} has decimals or thousands. "
                 f"Write it as {text + '0'!r} for decimals, or remove the separators of thousands."
@@ -190,10 +215,11 @@ class _Numbers:
             self.text.setdefault(column, (line, cell))
         return np.nan
 
-    def _note(self, mark: str, cells: Iterator[Cell]) -> None:
+    def _note(self, mark: str, column: int, cells: Iterator[Cell]) -> None:
         for line, cell in cells:
             if mark in cell and is_number(cell):
                 self._first.setdefault(mark, (line, cell))
+                self._marked.setdefault(column, (line, cell))
                 if not _GROUPED.fullmatch(cell):
                     self._decimal.add(mark)
                     return
