@@ -30,7 +30,7 @@ class Probe:
         self.seeds = seeds_for(0, np.arange(rows))
         self.batch_size = min(scenario.batch_size or rows, rows)
 
-    def output(self, values: np.ndarray, seeds: np.ndarray) -> Any:
+    def output(self, values: Any, seeds: np.ndarray) -> Any:
         """Whatever the margin returns for exactly this array."""
         self.calls += len(seeds)
         return self.scenario.margin(values, seeds=seeds.copy()) if self.seeded else self.scenario.margin(values)

@@ -1,6 +1,7 @@
 """The checks of a scenario. Each takes a `Probe`."""
 
 import pickle
+from contextlib import suppress
 
 import numpy as np
 
@@ -27,11 +28,18 @@ def returns_one_number_a_row(probe: Probe) -> None:
             raise
         except (Exception, SystemExit) as error:
             cause = f"The margin raised {describe(error)} for likely inputs of shape {values.shape}."
-            raise Mistake(f"{cause} {_why_it_raised(probe, rows)}") from error
+            raise Mistake(f"{cause} {_why_it_raised(probe, rows, error)}") from error
         _require_numbers(output, *values.shape)
 
 
-def _why_it_raised(probe: Probe, rows: int) -> str:
+def _why_it_raised(probe: Probe, rows: int, error: BaseException) -> str:
+    with suppress(Exception, SystemExit):
+        probe.output(dict(zip(probe.scenario.inputs, probe.values.copy().T, strict=True)), probe.seeds)
+        return f"It seems to take inputs by name, but gets an array. {BY_COLUMN}"
+    if "required positional argument" in str(error):
+        return f"It may expect an argument for each input, but gets one array. {BY_COLUMN}"
+    if isinstance(error, TypeError) and "Python scalar" in str(error):
+        return "It gives a column to a function of one number. Use NumPy's, such as np.exp for math.exp."
     if _works(probe, probe.values[0]):
         return f"It seems written for one row. {BY_COLUMN} Or loop: np.array([simulate(row) for row in x])."
     if rows > 1 and _works(probe, probe.values[:1]):
