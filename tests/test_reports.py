@@ -164,6 +164,22 @@ def test_a_browser_shows_a_moved_campaign_and_follows_its_links(campaign, page, 
     assert page.locator("h2").first.inner_text() == "Undecided" and "Next:" in page.inner_text("#verdict")
 
 
+def test_a_report_states_the_distributions_and_their_correlation(tmp_path):
+    inputs = {
+        "speed": stats.norm(25, scale=2.5),
+        "gap": {"distribution": "lognorm", "s": 0.2, "scale": 60},
+        "delay": stats.Uniform(a=1, b=2),
+        "wind": stats.expon,
+    }
+    correlation = np.eye(4)
+    correlation[0, 1] = correlation[1, 0] = -0.4
+    material_of(harness.Scenario("s", inputs, lambda x: x[:, 0], correlation=correlation), tmp_path, budget=50)
+    text = text_of(tmp_path, "inputs")
+    for words in ("norm(loc=25, scale=2.5)", "lognorm(s=0.2, scale=60)", "Uniform(a=1.0, b=2.0)", "expon()"):
+        assert words in text
+    assert text.endswith("no other: speed and gap -0.4.")
+
+
 def test_reports_are_rebuilt_the_same_without_the_plugin(campaign, cli, tmp_path, monkeypatch):
     moved = shutil.copytree(campaign, tmp_path / "moved")
     monkeypatch.setattr("harness._registry.Registry.__init__", None)

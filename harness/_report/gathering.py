@@ -8,6 +8,7 @@ from .._evaluator import Evaluator
 from .._result import Result
 from .._samples import Samples
 from .._scenario import Scenario
+from .assumed import assumed_by
 from .material import Failure, Input, Material, Pairs, Panel
 from .ways import distinct_ways, input_slopes, way_direction, way_weights
 
@@ -77,6 +78,7 @@ def gathered(result: Result, evaluator: Evaluator, command: str) -> Material:
         command=command,
         dimension=len(names),
         correlated=not scenario.independent,
+        assumed=assumed_by(scenario),
         inputs=[described(column) for column in columns],
         ways=listed,
         every_way=every_way and len(found) <= MOST_WAYS,

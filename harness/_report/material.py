@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from .._errors import ConfigError
 from .._folder import PLOTS, read_stored
@@ -48,12 +49,20 @@ class Panel:
 
 
 @dataclass(frozen=True)
+class Assumed:
+    inputs: list[list[str]]  # name, distribution, and the data that it was fitted to
+    correlations: list[list[Any]]  # two names and their correlation, the strongest first
+    pairs: int  # how many are correlated in all
+
+
+@dataclass(frozen=True)
 class Material:
     calls: int
     status: str
     command: str
     dimension: int
     correlated: bool
+    assumed: Assumed
     inputs: list[Input]  # the most influential first
     ways: list[Failure]
     every_way: bool  # whether `ways` accounts for all the failures that matter among those saved
@@ -67,6 +76,7 @@ class Material:
         try:
             for key, kind in (("inputs", Input), ("ways", Failure), ("panels", Panel)):
                 content[key] = [kind(**each) for each in content[key]]
+            content["assumed"] = Assumed(**content["assumed"])
             return cls(**content)
         except (KeyError, TypeError) as error:
             raise ConfigError(f"{folder / PLOTS} is damaged. Restore it from a copy.") from error
