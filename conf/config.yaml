@@ -1,12 +1,12 @@
 # Each plugin's options come from its factory's signature: `harness --cfg job` shows them.
 defaults:
   - settings
+  - _self_
   - scenario: idm
   - estimator: deep_prae
   - sampler: boundary
   - solver: native
   - executor: null
-  - _self_
   - experiment: null
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none

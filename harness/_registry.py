@@ -106,7 +106,7 @@ class Registry:
             return factory(**options), options
         except HarnessError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise ConfigError(f"The {kind} {choice.name!r} could not be built: {describe(error)}") from error
 
     def unknown(self, kind: str, name: str) -> ConfigError:

@@ -1,6 +1,7 @@
 """Rules that hold for the findings of every estimator, an outsider's too."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,7 +17,8 @@ TAIL_SHARE = 0.01
 
 def review(findings: Findings, scenario: Scenario, failures: np.ndarray | None = None) -> Findings:
     """The findings as they may be reported. `failures`, (n, d), are the likeliest found, in standard coordinates."""
-    findings = _allow_for_inexact_tails(_withdraw_crossed(_withdraw_refuted(findings, scenario)), scenario)
+    findings = _withdraw_refuted(_withdraw_impossible(findings, scenario), scenario)
+    findings = _allow_for_inexact_tails(_withdraw_crossed(findings), scenario)
     failures = np.empty((0, scenario.dimension)) if failures is None else failures
     return replace(findings, warnings=[*findings.warnings, *extrapolation_warnings(findings, scenario, failures)])
 
@@ -51,12 +53,34 @@ def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bo
     )
 
 
-def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
-    declared = {
+def _declared(scenario: Scenario) -> dict[str, bool]:
+    return {
         "monotone": scenario.monotone is not None,
         "convex": scenario.convex,
         "sum_of_terms": scenario.sum_of_terms is not None,
     }
+
+
+def _withdraw_impossible(findings: Findings, scenario: Scenario) -> Findings:
+    """An outside estimator's slip must not decide a verdict."""
+    declared = _declared(scenario)
+    for side, bound in (("lower", findings.lower), ("upper", findings.upper)):
+        if bound is None:
+            continue
+        if not (bound.value <= 1 if side == "lower" else bound.value >= 0):
+            slip = f"{bound.value:g} is not a probability"
+        elif undeclared := [name for name in bound.assumes if not declared.get(name, True)]:
+            slip = f"it assumes {undeclared[0]}, which the scenario does not declare"
+        else:
+            continue
+        warning = f"The estimator's {side} bound is withdrawn: {slip}. Try the estimator with `harness check`."
+        withdrawn: dict[str, Any] = {side: None, "warnings": [warning, *findings.warnings]}
+        findings = replace(findings, **withdrawn)
+    return findings
+
+
+def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
+    declared = _declared(scenario)
     assumptions = {name: Assumption("untested") for name in declared if declared[name]} | findings.assumptions
     refuted = [name for name, assumption in assumptions.items() if assumption.verdict == "refuted"]
 

@@ -28,7 +28,7 @@ def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, De
     lower, upper = findings.lower, findings.upper
     candidates = [(_graded(lower, "certified"), _graded(upper, "certified"))]
     if evidence == "empirical" and findings.status != "not_converged":
-        candidates.append((_graded(lower, "empirical"), _empirical_upper(findings)))
+        candidates.append((_graded(lower, "empirical"), empirical_upper(findings)))
     for low, high in candidates:
         if low and low.value > limit:
             return "fail", Decision(limit, evidence, low)
@@ -40,20 +40,20 @@ def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, De
 def advised(decision: Decision, findings: Findings, calls: int, confidence: float) -> Decision:
     if decision.bound or findings.status in ("interrupted", "error"):
         return decision
-    return replace(decision, advice=_advice(findings, decision.limit, calls, confidence))
+    return replace(decision, advice=advice(findings, decision.limit, calls, confidence))
 
 
 def _graded(bound: Bound | None, grade: str) -> Bound | None:
     return bound if bound and bound.grade == grade else None
 
 
-def _empirical_upper(findings: Findings) -> Bound | None:
+def empirical_upper(findings: Findings) -> Bound | None:
     """The default estimator keeps its empirical bound in the diagnostics when it also has a certified one."""
     kept = findings.diagnostics.get("empirical_upper")
     return _graded(findings.upper, "empirical") or (kept and Bound(kept, "empirical", (), "calibrated_classifier"))
 
 
-def _advice(findings: Findings, limit: float, calls: int, confidence: float) -> str:
+def advice(findings: Findings, limit: float, calls: int, confidence: float) -> str:
     estimate = findings.estimate
     if estimate and findings.diagnostics.get("estimate_without_faults", math.inf) <= limit < estimate.interval[1]:
         return "The faults, counted as failures, stand in the way. Mend the simulator where it breaks."
@@ -77,16 +77,19 @@ def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: fl
     by_spread = (spread / (limit - guess)) ** 2 if 0 < guess < limit else 0.0
     naive_calls = max(-math.log1p(-confidence) / limit, by_spread)
     naive = f"certify it with no assumption by estimator=naive_mc budget={_rounded_up(naive_calls)}"
+    untested = {name for name, each in findings.assumptions.items() if each.verdict == "untested"}
     if upper is None and not any(each.verdict == "refuted" for each in findings.assumptions.values()):
         steps = ["get an upper bound from estimator=deep_prae"]
     elif upper and upper.grade == "certified" and upper.assumes:
         steps = [f"tighten the certified bound with budget={_rounded_up(4 * calls)}"]
+    elif upper and upper.grade == "certified" and untested & {"monotone", "convex"}:
+        steps = ["use estimator=deep_prae, which certifies a bound from the declaration"]
     elif findings.assumptions:
         steps = ["find a declaration that stands and that the estimator can use (see the warnings)"]
     else:
         steps = ["declare the scenario monotone or convex, if it is"]
     steps = [naive, *steps] if naive_calls <= AFFORDABLE * calls else [*steps, naive]
-    if (empirical := _empirical_upper(findings)) and empirical.value <= limit:
+    if (empirical := empirical_upper(findings)) and empirical.value <= limit:
         steps.append("accept the empirical bound, which passes, with evidence=empirical")
     opening = "It most likely passes. " if findings.estimate and findings.status == "complete" else ""
     return f"{opening}To settle it, {'; or '.join(steps)}."

@@ -1,5 +1,7 @@
 import csv
 import json
+import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +13,7 @@ from .helpers import Q, figures
 
 HARNESS = Path(sys.executable).with_name("harness")
 PLUGIN = """
-import os, signal
+import os, signal, sys
 from pathlib import Path
 import harness
 from scipy import stats
@@ -35,9 +37,18 @@ def from_file(path: str):
     distance = float(Path(path).read_text())
     return harness.Scenario("from_file", {"x": stats.norm()}, lambda x: distance - x[:, 0])
 
+class Quitter:
+    def estimate(self, run):
+        sys.exit(0)
+
 @harness.hookimpl
 def harness_scenarios():
-    return {"often": tail(1), "seldom": tail(2), "never": tail(9), "broken": broken, "from_file": from_file}
+    tails = {"often": tail(1), "seldom": tail(2), "never": tail(9)}
+    return tails | {"broken": broken, "from_file": from_file, "quits": lambda: sys.exit(0)}
+
+@harness.hookimpl
+def harness_estimators():
+    return {"quitter": Quitter}
 """
 SWEEP = ("--plugins", "tails.py", "-m", "estimator=naive_mc", "budget=4000")
 
@@ -55,6 +66,18 @@ def table(path):
 
 def stored(folder):
     return json.loads((Path(folder) / "result.json").read_text())
+
+
+def saved(path, text):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(text)
+    return Path(path)
+
+
+def forget(campaign, job):
+    """Leaves the campaign as if it had been killed before this job."""
+    shutil.rmtree(Path(campaign, str(job)))
+    Path(campaign, "jobs", f"{job}.json").unlink()
 
 
 def calls_made():
@@ -128,6 +151,101 @@ def test_resuming_tries_a_failed_job_again(cli):
     assert [(row["status"], row["error"]) for row in table("c/summary.csv")] == [("complete", "")] * 2
 
 
+@pytest.mark.parametrize("change", ["retries=2", "max_fault_share=0.9", "executor=serial"])
+def test_an_option_changed_on_resuming_does_not_split_the_total(cli, change):
+    job = (*SWEEP, "scenario=often,seldom", "exposure={often: 1, seldom: 7}", "require_total=0.25")
+    assert cli(*job, "hydra.sweep.dir=c")[0] == 3  # each part alone is about 0.16, and would pass
+    whole = table("c/totals.csv"), table("c/summary.csv")
+    forget("c", 1)
+    assert cli("resume", "c", change)[0] == 3 and (table("c/totals.csv"), table("c/summary.csv")) == whole
+
+
+NIGHTLY = """# @package _global_
+confidence: 0.99
+exposure: {often: 1, seldom: 1}
+require_total: 0.5
+hydra: {sweeper: {params: {scenario: "often,seldom"}}}
+"""
+
+
+@pytest.mark.parametrize(("old", "new"), [("0.99", "0.5"), ("seldom: 1", "seldom: 9"), ("total: 0.5", "total: 0.1")])
+def test_resuming_refuses_a_file_that_changes_a_finished_job(cli, old, new):
+    file = saved("conf/experiment/nightly.yaml", NIGHTLY)
+    assert cli(*SWEEP, "--config-dir=conf", "experiment=nightly", "hydra.sweep.dir=c")[0] == 0
+    forget("c", 1)
+    file.write_text(NIGHTLY.replace(old, new))
+    code, _, errors = cli("resume", "c")
+    assert code == 2 and "Job 0 finished with" in errors and not Path("c/1").exists()
+    file.write_text(NIGHTLY + "retries: 3  # may change\n")
+    assert cli("resume", "c")[0] == 0
+
+
+def test_jobs_that_disagree_on_the_totals_terms_give_it_no_bound(cli):
+    saved("conf/scenario/lax.yaml", "# @package _global_\ndefaults: [never@scenario, _self_]\nconfidence: 0.5\n")
+    options = ("--config-dir=conf", "scenario=seldom,lax", "exposure=1", "require_total=0.5", "hydra.sweep.dir=c")
+    assert cli(*SWEEP, *options)[0] == 4
+    [total] = table("c/totals.csv")
+    assert not total["upper"] and "different confidence" in total["warnings"]
+
+
+def test_a_scenarios_own_file_gives_its_options_and_exposure(cli):
+    for name, shift, exposure in (("urban", 0, 3), ("rural", 1, 40)):
+        own = f"scenario: {{shift: {shift}}}\nexposure: {exposure}\n"
+        saved(f"conf/scenario/{name}.yaml", f"# @package _global_\ndefaults: [often@scenario, _self_]\n{own}")
+    assert cli(*SWEEP, "--config-dir=conf", "scenario=urban,rural", "hydra.sweep.dir=c")[0] == 0
+    [total] = table("c/totals.csv")
+    assert abs(float(total["estimate"]) - 3 * Q(1) - 40 * Q(2)) < 4.5 * float(total["std_error"])
+    assert cli("--plugins", "tails.py", "--config-dir=conf", "scenario=urban", "estimator=naive_mc")[0] == 0
+
+
+def test_an_undecided_total_says_what_would_settle_it(cli):
+    job = (*SWEEP[:-1], "scenario=seldom,never", "exposure={seldom: 1, never: 100}", "require_total=0.05")
+    code, out, _ = cli(*job, "budget=4000", "hydra.sweep.dir=c")
+    assert code == 4 and "Start with never" in out and "Start with never" in Path("c/report.html").read_text()
+    assert cli(*job, re.search(r"budget=\d+", out.partition("Start with")[2])[0])[0] == 0
+
+
+def test_a_total_takes_the_empirical_bound_that_its_job_passes_on(cli):
+    job = ("-m", "scenario=random_walk", "budget=2000", "exposure=1", "require=1e-5", "require_total=1e-5")
+    code, out, _ = cli(*job, "evidence=empirical", "hydra.sweep.dir=c")
+    [total], run = table("c/totals.csv"), stored("c/0")
+    assert code == 0 and run["upper"]["grade"] == "certified" and re.search(r"pass .* empirical\n", out)
+    assert (float(total["upper"]), total["upper_grade"]) == (run["decision"]["bound"]["value"], "empirical")
+
+
+def test_a_plugin_that_exits_is_an_error_and_the_other_jobs_run(cli):
+    assert cli("--plugins", "tails.py", "scenario=quits", "require=1e-9")[0] == 2
+    assert cli("--plugins", "tails.py", "scenario=often", "estimator=quitter", "hydra.run.dir=r")[0] == 1
+    assert cli("resume", "r")[0] == 1
+    options = ("scenario=quits,often", "estimator=quitter,naive_mc", "hydra.sweep.dir=c")
+    assert cli("--plugins", "tails.py", "-m", *options)[0] == 2
+    assert [row["status"] for row in table("c/summary.csv")] == ["error", "error", "error", "complete"]
+
+
+def test_swept_plugins_take_an_option_that_they_share(cli):
+    saved("conf/experiment/nightly.yaml", NIGHTLY.replace("hydra: {", "hydra: {mode: MULTIRUN, "))
+    preset = ("--plugins", "tails.py", "--config-dir=conf", "experiment=nightly", "estimator=naive_mc")
+    for folder, job in (("a", (*SWEEP, "scenario=often,seldom")), ("b", preset)):
+        assert cli(*job, "scenario.shift=0.5", f"hydra.sweep.dir={folder}")[0] == 0
+        forget(folder, 1)
+        assert cli("resume", folder)[0] == 0
+        assert [stored(f"{folder}/{job}")["options"]["scenario"]["options"] for job in "01"] == [{"shift": 0.5}] * 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["scenario=often,broken", "scenario.shift=1"], "scenario=broken has no option 'scenario.shift'"),
+        (["scenario=often,seldom", "scenario.shif=1"], "Did you mean 'scenario.shift'"),
+        (["scenario=often", "hydra.run.dir=c"], "hydra.sweep.dir"),
+        (["scenario=often", "--cfg", "job"], "Drop -m"),
+    ],
+)
+def test_a_mistaken_sweep_is_refused_before_any_call(cli, options, message):
+    code, _, errors = cli(*SWEEP, *options)
+    assert code == 2 and message in errors and not Path("calls").exists()
+
+
 def test_a_campaign_is_never_overwritten(cli):
     cli(*SWEEP, "scenario=often", "hydra.sweep.dir=c")
     before = {file: file.read_bytes() for file in Path("c").rglob("*") if file.is_file()}
@@ -167,6 +285,7 @@ def test_a_total_with_a_failed_job_cannot_pass(cli):
         (["scenario=often", "exposure={often: 1, seldom: 2}"], "would leave it out"),
         (["exposure={idm: 1, seldom: 2}"], "would leave it out"),
         (["scenario=often", "exposure={often: -1}"], "from 0 up"),
+        (["scenario=often", "exposure={often: 0}"], "Every exposure is 0"),
         (["scenario=often", "require_total=1e-3"], "needs each scenario's exposure"),
     ],
 )

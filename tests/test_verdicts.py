@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import harness
 from harness._findings import Bound, Findings
+from harness._review import review
 from harness._verdict import decide
 
 from .helpers import Q, half_space
@@ -71,6 +72,20 @@ def test_following_the_advice_settles_the_verdict(distance):
     if again.verdict == "undecided":  # the first run saw no failure, so it could not know how near the limit it was
         again = harness.run(scenario, budget=int(re.search(r"budget=(\d+)", again.decision.advice)[1]), **options)
     assert again.verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("side", "value", "assumes"),
+    [("upper", -1, ()), ("upper", float("nan"), ()), ("upper", 0, ("convex",)), ("lower", 2, ())],
+)
+def test_an_impossible_bound_is_withdrawn(side, value, assumes):
+    findings = review(Findings(**{side: Bound(value, "certified", assumes, "outsider")}), half_space(3))
+    assert decide(findings, 1e-6, "certified")[0] == "undecided" and "withdrawn" in findings.warnings[0]
+
+
+def test_an_unused_declaration_leads_to_an_estimator_that_uses_it():
+    result = harness.run(half_space(5, signs=[1]), estimator="naive_mc", budget=100, require=1e-6)
+    assert "estimator=deep_prae" in result.decision.advice
 
 
 @pytest.mark.parametrize("options", [{"require": 0}, {"require": 2}, {"require": "low"}, {"evidence": "any"}])

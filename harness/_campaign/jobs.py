@@ -6,12 +6,12 @@ from pathlib import Path
 from .._errors import ConfigError
 from .._folder import RESULT
 from .._result import Result, read_result
-from .records import JOBS, JobRecord, Plan, Risk, by_option
+from .records import JobRecord, Plan, Risk, by_option
 
 
 @dataclass(frozen=True)
 class Job:
-    """`options` are its overrides by name. `result` is None unless the run reached its end."""
+    """`options` are its overrides as planned, by name. `result` is None unless the run reached its end."""
 
     number: int
     options: dict[str, str]
@@ -38,8 +38,7 @@ class Campaign:
     @classmethod
     def read(cls, folder: Path) -> "Campaign":
         plan = Plan.read(folder)
-        recorded = {int(file.stem) for file in (folder / JOBS).glob("*.json") if file.stem.isdecimal()}
-        return cls(folder, plan, [_job(folder, plan, number) for number in sorted({*range(len(plan.jobs)), *recorded})])
+        return cls(folder, plan, [_job(folder, plan, number) for number in range(len(plan.jobs))])
 
     @property
     def swept(self) -> list[str]:
@@ -49,7 +48,7 @@ class Campaign:
 
 
 def _job(campaign: Path, plan: Plan, number: int) -> Job:
-    options = by_option(plan.jobs[number] if number < len(plan.jobs) else [])
+    options = by_option(plan.jobs[number])
     try:
         record = JobRecord.read(campaign, number)
     except ConfigError as error:
@@ -66,15 +65,6 @@ def _job(campaign: Path, plan: Plan, number: int) -> Job:
         problem = " ".join(result.warnings)
     status = "error" if problem else result.status if result else "interrupted" if record.code is None else "complete"
     finished = result if result and result.finished else None
-    refused = record.code == 2
     return Job(
-        number,
-        by_option(record.overrides),
-        record.scenario,
-        status,
-        record.folder,
-        finished,
-        record.risk,
-        problem,
-        refused,
+        number, options, record.scenario, status, record.folder, finished, record.risk, problem, record.code == 2
     )

@@ -1,6 +1,6 @@
 """What a campaign's folder stores: the plan in `campaign.json`, and a record for each job in `jobs/`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from .._errors import ConfigError
@@ -47,7 +47,10 @@ class Risk:
 
 @dataclass(frozen=True)
 class JobRecord:
-    """Written as the job starts, and again with its exit `code`. `folder` is relative to the campaign's."""
+    """Written as the job starts, and again with its exit `code`.
+
+    `folder` is relative to the campaign's. `configured` has, as text, each option that resuming must not change.
+    """
 
     overrides: list[str]
     folder: str
@@ -55,6 +58,7 @@ class JobRecord:
     risk: Risk | None = None
     code: int | None = None
     error: str | None = None
+    configured: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(cls, campaign: Path, number: int) -> "JobRecord | None":

@@ -5,17 +5,20 @@ Each of k scenarios runs at confidence 1 - alpha / k, so by the union bound the 
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 from .._errors import ConfigError, unknown
 from .._findings import Bound, Estimate, Findings
 from .._result import Result
-from .._verdict import Decision, Verdict, decide
+from .._verdict import Decision, Verdict, advice, decide, empirical_upper
 from .jobs import Campaign, Job
 
 EXAMPLE = "exposure='{idm: 120, emergency_braking: 0.5}'"
+MIXED = "The jobs ran with different confidence, evidence or require_total. Run them again with one configuration."
+
+Part = tuple[float, Result]  # a scenario's exposure, and its run
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Total:
 
 
 def exposure_of(scenario: str, exposures: Any) -> float:
-    """`exposures` is a mapping by scenario, or one number, which a scenario's own YAML file may set."""
+    """`exposures` is a mapping by scenario, or one number."""
     if isinstance(exposures, Mapping) and scenario not in exposures:
         raise ConfigError(f"{unknown('scenario in exposure:', scenario, exposures)} Give every scenario an exposure.")
     exposure = exposures[scenario] if isinstance(exposures, Mapping) else exposures
@@ -42,8 +45,8 @@ def exposure_of(scenario: str, exposures: Any) -> float:
 
 def check_exposures(scenarios: list[str], exposures: Any) -> None:
     """A total must cover every scenario that has an exposure, or it would pass on a part of the risk."""
-    for scenario in scenarios:
-        exposure_of(scenario, exposures)
+    if scenarios and not sum(exposure_of(scenario, exposures) for scenario in scenarios):
+        raise ConfigError(f"Every exposure is 0, so the total would say nothing. Give them as in {EXAMPLE}.")
     for name in exposures if scenarios and isinstance(exposures, Mapping) else ():
         if name not in scenarios and exposure_of(name, exposures):
             raise ConfigError(
@@ -69,25 +72,71 @@ def totals(campaign: Campaign) -> list[Total]:
 def _total(options: dict[str, str], jobs: list[Job]) -> Total | None:
     if (risk := next((job.risk for job in jobs if job.risk), None)) is None:
         return None
-    parts = [(job.risk.exposure, job.result) for job in jobs if job.risk and job.result]
-    whole = len(parts) == len(jobs)
+    ran = [(job.risk, job.result) for job in jobs if job.risk and job.result]
+    parts = [(each.exposure, result) for each, result in ran]
+    # Hydra reads the YAML files again for every job, so they can change under a running campaign.
+    if len({(each.confidence, each.limit, result.options["evidence"]) for each, result in ran}) > 1:
+        parts, findings = [], Findings(warnings=[MIXED])
+    else:
+        findings = _summed_findings(jobs, parts)
+    if risk.limit is None:
+        return Total(options, jobs, risk.confidence, findings, None, None)
+    evidence = parts[0][1].options["evidence"] if parts else "certified"
+    verdict, decision = decide(findings, risk.limit, evidence)
+    if verdict == "undecided" and findings.upper:
+        lenient = replace(findings, upper=_summed([(exposure, _lowest_upper(result)) for exposure, result in parts]))
+        if decide(lenient, risk.limit, evidence)[0] == "pass":
+            return Total(options, jobs, risk.confidence, lenient, *decide(lenient, risk.limit, evidence))
+    if verdict == "undecided" and len(parts) == len(jobs):
+        decision = replace(
+            decision, advice=_advice(dict(zip((job.scenario for job in jobs), parts, strict=True)), risk.limit)
+        )
+    return Total(options, jobs, risk.confidence, findings, verdict, decision)
+
+
+def _summed_findings(jobs: list[Job], parts: list[Part]) -> Findings:
     converged = all(result.status != "not_converged" for _, result in parts)
     lacking = [job.scenario for job in jobs if not (job.risk and job.result and job.result.upper)]
+    unexposed = [job.scenario for job in jobs if job.result and not job.risk]
     warnings = {
         f"The total has no upper bound, for want of one from {', '.join(lacking)}.": lacking,
+        f"Give an exposure to {', '.join(unexposed)}.": unexposed,
         "A run did not converge, so do not rely on the total's estimate or on an empirical bound.": not converged,
     }
-    findings = Findings(
+    return Findings(
         status="complete" if converged else "not_converged",
-        estimate=_summed_estimate(parts) if whole else None,
+        estimate=_summed_estimate(parts) if len(parts) == len(jobs) else None,
         lower=_summed([(exposure, result.lower) for exposure, result in parts if result.lower]),
         upper=None if lacking else _summed([(exposure, result.upper) for exposure, result in parts if result.upper]),
         warnings=[warning for warning, holds in warnings.items() if holds],
     )
-    if risk.limit is None:
-        return Total(options, jobs, risk.confidence, findings, None, None)
-    evidence = parts[0][1].options["evidence"] if parts else "certified"
-    return Total(options, jobs, risk.confidence, findings, *decide(findings, risk.limit, evidence))
+
+
+def _lowest_upper(result: Result) -> Bound:
+    return min(filter(None, [result.upper, empirical_upper(result)]), key=lambda bound: bound.value)
+
+
+def _advice(parts: dict[str, Part], limit: float) -> str | None:
+    """Shares the limit out, and advises the scenario whose bound is furthest from its estimate."""
+
+    def guess(result: Result) -> float:
+        return next((each.value for each in (result.estimate, result.lower) if each), 0.0)
+
+    def slack(name: str) -> tuple[bool, float]:
+        exposure, result = parts[name]
+        if expected > limit:
+            return False, exposure * (guess(result) - (result.lower.value if result.lower else 0))
+        accepted = result.upper is not None and result.upper.grade in ("certified", result.options["evidence"])
+        return not accepted, exposure * ((result.upper.value if result.upper else 1) - guess(result))
+
+    if not (parts := {name: part for name, part in parts.items() if part[0]}):
+        return None
+    expected = sum(exposure * guess(result) for exposure, result in parts.values())
+    exposure, result = parts[first := max(parts, key=slack)]
+    room = (limit - expected) / len(parts) / exposure
+    share = min(guess(result) + room if room > 0 else guess(result) * limit / expected, 0.999) or limit / exposure
+    steps = advice(result, share, result.calls, result.confidence)
+    return f"Start with {first}, whose share of the limit is a probability of {share:.2e}. {steps}"
 
 
 def _summed(bounds: list[tuple[float, Bound]]) -> Bound | None:
@@ -99,7 +148,7 @@ def _summed(bounds: list[tuple[float, Bound]]) -> Bound | None:
     return Bound(value, grade, assumes, "union_bound") if bounds else None
 
 
-def _summed_estimate(parts: list[tuple[float, Result]]) -> Estimate | None:
+def _summed_estimate(parts: list[Part]) -> Estimate | None:
     """Errors are added in full, since runs with one seed are not independent."""
     terms = [
         [exposure * figure for figure in (each.value, each.std_error, *each.interval)]

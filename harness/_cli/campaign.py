@@ -11,7 +11,7 @@ from .._findings import Bound
 from .._folder import REPORT, Folder
 from .._report.page import sparing_the_result
 from .._wording import rounded_up
-from .outcome import VERDICT_CODES, WORST_FIRST, ExitCode, worst
+from .outcome import AFTER_A_CRASH, VERDICT_CODES, WORST_FIRST, ExitCode, worst
 from .summary import WIDTH, figure_rows, laid_out
 
 MOST_SHOWN = 40  # jobs; the worst come first when there are more
@@ -51,6 +51,8 @@ def _table(campaign: Campaign) -> str:
     rows = [["job", "scenario", *swept, "outcome", "estimate", "upper bound"]]
     for job in jobs:
         estimate, upper = (job.result.estimate, job.result.upper) if job.result else (None, None)
+        if job.result and job.result.verdict == "pass" and job.result.decision:
+            upper = job.result.decision.bound
         figures = [f"{estimate.value:.2e}" if estimate else "", _bound(upper)]
         rows.append(
             [str(job.number), job.scenario, *(job.options.get(name, "") for name in swept), job.outcome, *figures]
@@ -61,6 +63,7 @@ def _table(campaign: Campaign) -> str:
     errors = [
         textwrap.fill(f"Job {job.number}: {job.error}", WIDTH, subsequent_indent="  ") for job in jobs if job.error
     ]
+    errors += [f"A job was cut short. {AFTER_A_CRASH}"] * any(job.status == "interrupted" for job in jobs)
     return "\n".join([*lines, *[""] * bool(errors), *errors])
 
 

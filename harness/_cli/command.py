@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from .._errors import ConfigError, unknown
 from .help import HELP
-from .outcome import ExitCode, report
+from .outcome import ExitCode, exit_as_error, report
 
 # Each is a module of `commands`, with `describe(parser)` and `perform(arguments)`.
 SUBCOMMANDS = ("check", "fit", "list", "new", "replay", "report", "resume")
@@ -61,7 +61,8 @@ def _perform(arguments: list[str]) -> ExitCode:
     module.describe(parser)
     parsed = parser.parse_intermixed_args(rest[1:])
     parsed.plugins = files
-    return module.perform(parsed)
+    with exit_as_error():
+        return module.perform(parsed)
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """Between Hydra and the plugins: offers their options, reads the choices back, and words its errors."""
 
+import json
 import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import MISSING, DictConfig, OmegaConf
@@ -14,7 +16,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from .. import _options
 from .._errors import ConfigError, unknown
 from .._registry import DEFAULT_METHODS, KINDS, Choice, Registry
-from .._settings import Settings
+from .._settings import Settings, may_change
 
 BUILT_IN = "harness.conf"
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
@@ -52,6 +54,24 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
     return choices, content
 
 
+def as_typed(overrides: Any) -> list[str]:
+    """One of Hydra's lists of overrides. Reading it plainly would evaluate any `${...}` in them."""
+    lines: Any = OmegaConf.to_container(overrides, resolve=False)
+    return lines
+
+
+def fixed_options(composed: DictConfig) -> dict[str, str]:
+    """Those that resuming must not change, as written: an interpolation may hold a time or a folder."""
+    content: Any = OmegaConf.to_container(composed, resolve=False)
+    options: dict[str, Any] = {}
+    for name, value in content.items():
+        if name in KINDS and isinstance(value, dict):
+            options |= {f"{name}.{key}".removesuffix(f".{NAME}"): item for key, item in value.items()}
+        elif name != "hydra":
+            options[str(name)] = value
+    return {name: json.dumps(value, default=repr) for name, value in options.items() if not may_change(name)}
+
+
 def refuse_shadowed(about: Any) -> None:
     """Hydra silently prefers a built-in file to a user's of the same name, whose requirement may be stricter."""
     used = [
@@ -75,10 +95,33 @@ def tidied(arguments: list[str]) -> list[str]:
     arguments = [re.sub(r"^\+experiment=", "experiment=", argument) for argument in arguments]  # Hydra's idiom
     if any(argument.startswith("--e") for argument in arguments):  # Hydra takes any prefix of a flag
         raise ConfigError("--experimental-rerun is not offered, as it loads a pickle. Repeat the run with its seed.")
+    if {"-m", "--multirun"} & set(arguments) and {"-c", "--cfg"} & {each.partition("=")[0] for each in arguments}:
+        raise ConfigError("--cfg shows the options of one job. Drop -m, and give each option one value.")
     for kind, _, names in (argument.partition("=") for argument in arguments):
         if kind in KINDS and names != "null" and re.fullmatch(r"[-+.\d_eE]+|nan|inf|true|false", names, re.IGNORECASE):
             raise ConfigError(f"{kind}={names} is not a name. `harness list` shows the names.")
     return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
+
+
+def put_off(arguments: list[str]) -> list[str]:
+    """Each plugin's option as a sweep of its one value, which Hydra applies only once a job has chosen its plugins."""
+
+    def as_sweep(argument: str) -> str:
+        key, _, value = argument.partition("=")
+        if key.partition(".")[0] not in KINDS or "." not in key:
+            return argument
+        return (
+            argument
+            if OverridesParser.create().parse_override(argument).is_sweep_override()
+            else f"{key}=choice({value})"
+        )
+
+    return list(map(as_sweep, arguments))
+
+
+def refused_option(error: Exception) -> str | None:
+    refused = re.match(r"Could not override '([^']+)'", str(error))
+    return refused[1] if refused else None
 
 
 def quoted(text: str) -> str:
@@ -99,23 +142,32 @@ def explain(error: Exception, registry: Registry, arguments: list[str]) -> Confi
             f"Cannot read the argument {error.override!r}. Write OPTION=VALUE, such as scenario=idm, "
             "and put quotes around a value with special characters. See `harness --help`."
         )
-    if refused := re.match(r"Could not override '([^']+)'", str(error)):
-        return unknown("option", refused[1], _options_beside(refused[1], registry, arguments))
+    if option := refused_option(error):
+        return _unknown_option(option, registry, arguments)
     if swept := re.match(r"Ambiguous value for argument '([^']+)'", str(error)):
         return ConfigError(f"{swept[1]} has several values. Add -m to sweep them, and write numbers without commas.")
     return ConfigError(_first_line(error))
 
 
-def _options_beside(option: str, registry: Registry, arguments: list[str]) -> list[str]:
-    """The options that the user may have meant: those of the plugin addressed, or else the top level."""
-    kind, dot, _ = option.partition(".")
+def _unknown_option(option: str, registry: Registry, arguments: list[str]) -> ConfigError:
+    """Suggests the options of the plugins addressed, or else those at the top level."""
+    kind, dot, own = option.partition(".")
     if not dot or kind not in KINDS:
-        return [*KINDS, "experiment", "exposure", "require_total", *_options.defaults(Settings)]
+        return unknown(
+            "option", option, [*KINDS, "experiment", "exposure", "require_total", *_options.defaults(Settings)]
+        )
     chosen = [argument.partition("=")[2] for argument in arguments if argument.startswith(f"{kind}=")]
     names = chosen[-1].split(",") if chosen else [({"scenario": "idm"} | DEFAULT_METHODS).get(kind, "")]
-    factories = [registry.factories[kind][name] for name in names if name in registry.factories[kind]]
-    offered = [set(_options.defaults(factory)) for factory in factories]
-    return [f"{kind}.{name}" for name in set.intersection(*offered)] if offered else []
+    factories = registry.factories[kind]
+    offered = {name: set(_options.defaults(factories[name])) for name in names if name in factories}
+    lacking = [name for name, options in offered.items() if own not in options]
+    if len(lacking) < len(offered):
+        return ConfigError(
+            f"{f'{kind}={lacking[0]}' if lacking else f'A chosen {kind}'} has no option {option!r}. In a sweep every "
+            f"job needs it: to set it for one {kind} alone, give that one a YAML file of its own."
+        )
+    shared = set.intersection(*offered.values()) if offered else set()
+    return unknown("option", option, [f"{kind}.{name}" for name in shared])
 
 
 def _fits_yaml(value: Any) -> bool:

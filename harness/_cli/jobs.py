@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -31,9 +31,9 @@ def run_jobs(files: list[Path], arguments: list[str], resumed: Path | None = Non
         task(composed)
 
     given = arguments if resumed is None else [*arguments, f"hydra.sweep.dir={config.quoted(str(resumed))}"]
-    with Sweep(files, arguments, resumed is not None) as sweep, _handed_to_hydra(config.tidied(given)):
+    with Sweep(files, arguments, resumed is not None) as sweep:
         try:
-            job()
+            _launch(job, config.tidied(given), sweep)
         except Refusal as refusal:
             raise refusal.cause from None
         except (HydraException, OmegaConfBaseException) as error:
@@ -41,6 +41,23 @@ def run_jobs(files: list[Path], arguments: list[str], resumed: Path | None = Non
         except OSError as error:
             raise ConfigError(f"Cannot use {error.filename}: {error.strerror}. Choose another path.") from error
     return worst([*task.codes, sweep.code])
+
+
+def _launch(job: Callable[[], None], arguments: list[str], sweep: Sweep) -> None:
+    """Before a sweep, Hydra tries the fixed options on the default plugins, though the jobs may choose others."""
+    try:
+        with _handed_to_hydra(arguments):
+            job()
+    except HydraException as error:
+        if sweep.begun or not config.refused_option(error):
+            raise
+        try:
+            with _handed_to_hydra(config.put_off(arguments)):
+                job()
+        except HydraException:
+            if sweep.begun:
+                raise
+            raise error from None
 
 
 @contextmanager

@@ -2,10 +2,13 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 
-from .._errors import ConfigError, HarnessError, describe
+from .._errors import ConfigError, HarnessError, RunError, describe
+
+AFTER_A_CRASH = "If the simulator crashed the process, resume with executor=processes."
 
 
 class ExitCode(IntEnum):
@@ -27,6 +30,15 @@ VERDICT_CODES = {
 
 def worst(codes: Iterable[ExitCode]) -> ExitCode:
     return min(codes, key=WORST_FIRST.index, default=ExitCode.DONE)
+
+
+@contextmanager
+def exit_as_error() -> Iterator[None]:
+    """A plugin's `sys.exit()` must not become the command's exit code, where 0 means a pass."""
+    try:
+        yield
+    except SystemExit as error:
+        raise RunError(f"A plugin tried to exit: {describe(error)}. Have it raise an exception instead.") from error
 
 
 def message_of(error: Exception) -> str:

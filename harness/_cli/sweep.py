@@ -12,17 +12,18 @@ from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from .._campaign.records import JOBS, PLAN, Plan
+from .._campaign.records import JOBS, PLAN, Plan, by_option
 from .._campaign.risk import check_exposures
 from .._campaign.tables import SUMMARY
 from .._errors import ConfigError
 from .._folder import LOCK, RESULT, Folder
 from .._settings import may_change
 from .campaign import sum_up
-from .config import refuse_shadowed
+from .config import as_typed, fixed_options, refuse_shadowed
 from .outcome import ExitCode
+from .task import kept_record
 
 _current: ContextVar["Sweep"] = ContextVar("sweep")
 
@@ -57,8 +58,15 @@ class Sweep:
         self._held.callback(_current.reset, _current.set(self))
         return self
 
+    @property
+    def begun(self) -> bool:
+        return self._folder is not None
+
     def begin(self, config: DictConfig) -> None:
         refuse_shadowed(config.hydra)
+        given = by_option(as_typed(config.hydra.overrides.hydra))
+        if "hydra.run.dir" in given and "hydra.sweep.dir" not in given:
+            raise ConfigError("hydra.run.dir is for a single run. Name a campaign's folder with hydra.sweep.dir.")
         plan = Plan(self._arguments, [str(file) for file in self._files], str(Path.cwd()), _planned_jobs(config))
         if isinstance(config.exposure, DictConfig):
             check_exposures(plan.scenarios, config.exposure)
@@ -69,6 +77,7 @@ class Sweep:
                 raise ConfigError(
                     f"The jobs are no longer those that {folder.path} began with. Restore its YAML files."
                 )
+            _require_finished_jobs_unchanged(config, plan, folder.path)
         elif folder.holds(PLAN, SUMMARY, RESULT):
             raise ConfigError(
                 f"{folder.path} already holds a campaign or a run, which is never overwritten. Choose a new folder, or "
@@ -96,12 +105,27 @@ def _planned_jobs(config: DictConfig) -> list[list[str]]:
     sweeper = config.hydra.sweeper
     if not sweeper._target_.endswith(".BasicSweeper"):
         raise ConfigError("A campaign must know its jobs beforehand. Use Hydra's basic sweeper, with any launcher.")
-    given: Any = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
+    given = as_typed(config.hydra.overrides.task)
     lines = [*(f"{key}={value}" for key, value in (sweeper.params or {}).items()), *given]
     overrides = OverridesParser.create(GlobalHydra.instance().config_loader()).parse_overrides(lines)
     if any(getattr(each.value(), "shuffle", False) for each in overrides):
         raise ConfigError("A campaign's jobs must keep their order, so that it can be resumed. Drop shuffle().")
     return [list(job) for batch in BasicSweeper.split_arguments(overrides, None) for job in batch]
+
+
+def _require_finished_jobs_unchanged(config: DictConfig, plan: Plan, folder: Path) -> None:
+    """They are kept, so an edited YAML file would leave a campaign of two configurations."""
+    loader = GlobalHydra.instance().config_loader()
+    for number, overrides in enumerate(plan.jobs):
+        if (record := kept_record(folder, number)) is None:
+            continue
+        now = fixed_options(loader.load_sweep_config(config, overrides))
+        for name, value in record.configured.items():
+            if now.get(name) != value:
+                raise ConfigError(
+                    f"Job {number} finished with {name}={value}, which is now {now.get(name, 'gone')}. Restore the "
+                    "file that sets it, or start again in a new folder."
+                )
 
 
 def _fixed(plan: Plan) -> list[list[str]]:

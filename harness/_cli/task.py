@@ -19,7 +19,7 @@ from .._registry import Choice, Registry
 from .._result import finished_result
 from .._settings import Settings
 from . import config
-from .outcome import ExitCode, message_of, report
+from .outcome import AFTER_A_CRASH, ExitCode, exit_as_error, message_of, report
 from .progress import ProgressDisplay
 from .single import run_and_describe
 
@@ -48,21 +48,29 @@ class Task:
     def _alone(self, composed: DictConfig, about: Any) -> None:
         config.refuse_shadowed(about)
         choices, settings = config.read(composed)
-        if [settings.pop("exposure"), settings.pop("require_total")] != [None, None]:
+        exposure, limit = settings.pop("exposure"), settings.pop("require_total")
+        asked = isinstance(exposure, dict) or "exposure" in by_option(config.as_typed(about.overrides.task))
+        if limit is not None or (asked and exposure is not None):  # a scenario's own file may carry its exposure
             raise ConfigError("exposure and require_total are for a campaign. Add -m, or drop them.")
         text, code = self._perform(choices, settings, Path(about.runtime.output_dir), about, resume=False)
         print(text, flush=True)
         self.codes.append(code)
 
     def _as_part_of_campaign(self, composed: DictConfig, about: Any) -> None:
-        campaign, number, overrides = Path(about.sweep.dir).absolute(), int(about.job.num), list(about.overrides.task)
-        earlier = JobRecord.read(campaign, number)
-        if earlier and earlier.code in RAN_TO_ITS_END and _is_whole(campaign / earlier.folder):
+        campaign, number, overrides = (
+            Path(about.sweep.dir).absolute(),
+            int(about.job.num),
+            config.as_typed(about.overrides.task),
+        )
+        if kept_record(campaign, number):
             return
+        earlier = JobRecord.read(campaign, number)
         folder = earlier.folder if earlier else os.path.relpath(about.runtime.output_dir, campaign)
         scenario = "" if "experiment" in composed else about.runtime.choices["scenario"] or ""
-        record = JobRecord(overrides, folder, scenario)
+        record = JobRecord(overrides, folder, scenario, configured=config.fixed_options(composed))
         title = f"\nJob {number}: {' '.join(overrides)}\n"
+        if earlier and earlier.code is None:
+            title += f"It was cut short before. {AFTER_A_CRASH}\n"
         if os.getpid() == self.owner:  # elsewhere jobs run side by side, so each prints in one piece at its end
             print(title, end="", flush=True)
             title = ""
@@ -77,6 +85,7 @@ class Task:
             record, code = replace(record, error=message_of(error)), report(error)
         replace(record, code=int(code)).write(campaign, number)
 
+    @exit_as_error()
     def _perform(
         self, choices: dict[str, Choice], settings: dict[str, Any], folder: Path, about: Any, resume: bool
     ) -> tuple[str, ExitCode]:
@@ -84,7 +93,7 @@ class Task:
         display = ProgressDisplay(silent=os.getpid() != self.owner)  # jobs side by side would garble it
         if (preset := settings.pop("experiment", None)) is None:
             return run_and_describe(registry, choices, settings, folder, display, resume)
-        keys = {key.partition(".")[0] for key in by_option(list(about.overrides.task))}
+        keys = {key.partition(".")[0] for key in by_option(config.as_typed(about.overrides.task))}
         if ignored := sorted(keys & {"scenario", "estimator", "require"}):
             raise ConfigError(f"An experiment takes no {ignored[0]} option. Drop it, or use experiment.only=[METHOD].")
         del choices["scenario"]
@@ -94,8 +103,13 @@ class Task:
         return f"{exhibit.text()}\n\nSaved {TABLE} and {PLOT} in {folder}", ExitCode.DONE
 
 
-def _is_whole(folder: Path) -> bool:
-    return (folder / TABLE).exists() or finished_result(folder) is not None
+def kept_record(campaign: Path, number: int) -> JobRecord | None:
+    """That of a job which resuming need not run again."""
+    record = JobRecord.read(campaign, number)
+    if record is None or record.code not in RAN_TO_ITS_END:
+        return None
+    folder = campaign / record.folder
+    return record if (folder / TABLE).exists() or finished_result(folder) else None
 
 
 def _take_risk(settings: dict[str, Any], scenario: str, campaign: Path) -> Risk | None:
