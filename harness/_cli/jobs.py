@@ -38,6 +38,8 @@ def run_jobs(files: list[Path], arguments: list[str], resumed: Path | None = Non
             raise refusal.cause from None
         except (HydraException, OmegaConfBaseException) as error:
             raise config.explain(error, registry, arguments) from error
+        except BrokenPipeError:
+            raise
         except OSError as error:
             raise ConfigError(f"Cannot use {error.filename}: {error.strerror}. Choose another path.") from error
     return worst([*task.codes, sweep.code])
