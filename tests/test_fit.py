@@ -127,6 +127,13 @@ def test_the_copula_is_unbiased_when_both_columns_are_mostly_zero(rng, truth, ze
     assert fit_copula([Column("a", first), Column("b", second)]).correlation[0, 1] == pytest.approx(truth, abs=0.025)
 
 
+def test_a_few_rows_that_are_not_zero_give_no_wild_correlation(rng):
+    samples = np.maximum(rng.standard_normal((40, 2, 400)) - stats.norm.ppf(0.95), 0)
+    copulas = [fit_copula([Column("a", first), Column("b", second)]) for first, second in samples]
+    assert all(abs(each.correlation[0, 1]) < 0.6 for each in copulas)
+    assert all("unsure" in " ".join(each.doubts) for each in copulas if each.correlation[0, 1] < 0)
+
+
 def test_dependence_that_is_not_gaussian_is_doubted(rng):
     first, second = stats.multivariate_t(shape=np.eye(2), df=3).rvs(10_000, random_state=rng).T
     (doubt,) = fit_copula([Column("a", first), Column("b", second)]).doubts
@@ -164,6 +171,7 @@ def test_columns_that_are_not_random_inputs_are_left_out_with_the_reason(tmp_pat
 
 
 CLEAN = as_csv(drives(40))
+MEANS = ",".join(f"{each.mean():.1f}" for each in drives(40).values())
 MASSES = "".join(f"{mass:,}\n" for mass in range(903, 1400, 13))
 
 
@@ -181,8 +189,10 @@ MASSES = "".join(f"{mass:,}\n" for mass in range(903, 1400, 13))
         "Vehicle,42\nDate,2024-03-01\nRate,10\n,\n" + CLEAN,
         "2024,\n" + CLEAN,
         "mode," + CLEAN.replace("\n", "\nmax,").removesuffix("max,"),
+        "driver," + CLEAN.replace("\n", "\nAnn,", 39).replace("\n2", "\nMax,2").replace("\n3", "\nMax,3"),
+        CLEAN.replace("gap\n", "gap\nNA,#N/A\n"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
     families = {"speed é": "norm", "gap": "lognorm"}
@@ -205,7 +215,7 @@ def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
         (CLEAN, ["--family", "gap=lognormal"], "Did you mean 'lognorm'"),
         (CLEAN, ["--out", "data.csv"], "ends in .yaml"),
         (CLEAN, ["--family", "norm", "--out", "data.csv/inputs.yaml"], "Cannot create"),
-        ("id," + CLEAN.replace("\n", "\ne,").removesuffix("e,") + "\nMean,25,60\nSD,2.5,12", [], "Line 43 begins"),
+        ("id," + CLEAN.replace("\n", "\ne,").removesuffix("e,") + f"\nMean value,{MEANS}", [], "Line 43, labelled"),
         (CLEAN + ",".join(f"{each.sum():.2f}" for each in drives(40).values()) + "\n25,60", [], "Line 42 holds"),
         ("mass\tn\n" + MASSES.replace(",", ".").replace("\n", "\t4\n"), [], "decimals or thousands"),
         ("mass;n\n" + MASSES.replace("\n", ";4\n"), [], "decimals or thousands"),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy import stats
 
 from .._errors import ConfigError, unknown
 from ..tables import Table
@@ -47,9 +48,6 @@ def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], l
         )
     if len(table.values) < LEAST_ROWS:
         raise ConfigError(f"The table has {len(table.values)} row(s), and a fit needs {LEAST_ROWS}. Get more data.")
-    if table.footer:
-        line, label = table.footer
-        raise ConfigError(f"Line {line} begins with {label!r}, so it sums up the rows above. Remove every such row.")
     header = table.names or [""] * table.values.shape[1]
     names = [tidy_name(name) or f"column_{index + 1}" for index, name in enumerate(header)]
     if strangers := [name for name in wanted if name not in names]:
@@ -74,6 +72,7 @@ def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], l
         raise ConfigError(f"No column can be fitted. {'. '.join(notes[:10])}. Correct the file, or use --column.")
     if len(columns) > MOST_COLUMNS:
         raise ConfigError(f"{len(columns):,} columns are too many. Choose up to {MOST_COLUMNS:,} with --column.")
+    _refuse_summaries(list(columns.values()), table)
     _refuse_totals(list(columns.values()), table.lines)
     return list(columns.values()), notes
 
@@ -117,6 +116,22 @@ def _require_clean(column: Column, text: tuple[int, str] | None, lines: np.ndarr
             "number, without units or separators of thousands; empty the cell if the value is missing; or choose "
             "other columns with --column."
         )
+
+
+def _refuse_summaries(columns: list[Column], table: Table) -> None:
+    """The label is not enough, as a driver may be called Max."""
+    for line, label in table.footers:
+        row = int(np.searchsorted(table.lines, line))
+        cells = [(each.values[row], Column("", each.values[:row]).present()) for each in columns]
+        for statistic in (np.sum, np.mean, np.median, np.min, np.max, np.size, stats.tstd, stats.tvar):
+            matches = [_shows(value, statistic(above), above) for value, above in cells if not np.isnan(value)]
+            if matches and all(matches):
+                raise ConfigError(f"Line {line}, labelled {label[:40]!r}, sums up the rows above. Remove such rows.")
+
+
+def _shows(value: float, figure: float, values: np.ndarray) -> bool:
+    """Whether a cell could be this figure, as a spreadsheet rounds it."""
+    return abs(value - figure) <= 0.03 * values.std() or value in {round(float(figure), places) for places in range(4)}
 
 
 def _refuse_totals(columns: list[Column], lines: np.ndarray) -> None:

@@ -49,7 +49,7 @@ def fit_copula(columns: list[Column]) -> Copula:
         means = filled.T @ present / shared
         variances = np.square(filled).T @ present / shared - means**2
         raw = (filled.T @ filled / shared - means * means.T) / np.sqrt(variances * variances.T)
-        raw = before_ties(raw, scores)
+        raw, unsettled = before_ties(raw, scores, shared)
     unknown = (shared < LEAST_ROWS) | ~np.isfinite(raw)
     raw = _without_noise(np.where(unknown, 0, raw).clip(-1, 1), shared)
     correlation = _positive_definite(raw)
@@ -58,6 +58,7 @@ def fit_copula(columns: list[Column]) -> Copula:
         f"{first!r} and {second!r} {doubt}"
         for found, doubt in (
             (unknown, "share too few rows to measure their correlation, so it is taken to be 0."),
+            (unsettled & ~unknown, "repeat values so often that their correlation is unsure. Try runs with others."),
             (np.abs(raw) > NEAR_COPY, "are nearly functions of each other. Keep one, and compute the other from it."),
         )
         for first, second in np.array(names, dtype=object)[np.argwhere(np.triu(found, 1))[:MOST_NAMED]]

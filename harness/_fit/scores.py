@@ -1,13 +1,15 @@
 """Normal scores from ranks, and what tied values do to their correlation."""
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
+from numpy.polynomial.polynomial import polyder, polyval
 from scipy import stats
 from scipy.special import ndtri
 
 TERMS = 100
 NEARLY_UNTIED = 0.995  # of the variance; past this the first term alone is as good
 HALVINGS = 24
+PRIOR_SPREAD = 0.3
+FLAT, WIDE = 0.5, 0.1  # a correlation is unsettled below this slope and above this standard error
 
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
@@ -20,23 +22,30 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
     return scores
 
 
-def before_ties(seen: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The correlations, (d, d), of the normals whose tied `scores`, (n, d), have the correlations `seen`.
+def before_ties(seen: np.ndarray, scores: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The correlations, (d, d), of the normals behind `scores`, (n, d), and which of them the ties leave unsettled.
 
-    By Mehler's formula, seen = sum over k of a_k b_k rho^k, for the two scores' Hermite coefficients a and b.
+    `seen` are the scores' own correlations, over `shared` rows. By Mehler's formula they are the sum over k of
+    a_k b_k rho^k, for the two scores' Hermite coefficients a and b. Where that curve is flat, noise would throw its
+    inverse to -1 or 1, so the answer is the mode under a wide normal prior around the first term's answer.
     """
     columns = [column[~np.isnan(column)] for column in scores.T]
     retained = np.array([column.var() if len(column) else 1.0 for column in columns])
     found = seen / np.sqrt(np.outer(retained, retained))  # exact if either column has no ties
+    unsettled = np.zeros(found.shape, dtype=bool)
     tied = np.flatnonzero((retained > 0) & (retained < NEARLY_UNTIED))
-    coefficients = np.array([_hermite_coefficients(columns[index]) for index in tied])
+    coefficients = np.array([[0, *_hermite_coefficients(columns[index])] for index in tied])
     for place, one in enumerate(tied[:-1]):
         others, series = tied[place + 1 :], (coefficients[place] * coefficients[place + 1 :]).T
-        rho = np.zeros(len(others))
+        slopes, noise = polyder(series), (1 - seen[one, others] ** 2) / np.sqrt(shared[one, others])
+        rho, centre = np.zeros(len(others)), found[one, others].clip(-1, 1)
         for step in 0.5 ** np.arange(1, HALVINGS):
-            rho += step * np.sign(seen[one, others] - rho * polyval(rho, series, tensor=False))
+            slope = np.maximum(polyval(rho, slopes, tensor=False), 0)
+            pull = slope * (seen[one, others] - polyval(rho, series, tensor=False))
+            rho += step * np.sign(pull - (rho - centre) * (noise / PRIOR_SPREAD) ** 2)
         found[one, others] = found[others, one] = rho
-    return found
+        unsettled[one, others] = (slope < FLAT) & (noise > WIDE * slope)
+    return found, unsettled
 
 
 def _hermite_coefficients(scores: np.ndarray) -> np.ndarray:

@@ -17,8 +17,8 @@ _QUOTED_OR_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _UNIT = re.compile(
     r"|-|%|[\[(].*[\])]|([ckm]?m|m?s|h|min|k?g|deg|rad|°C?|mph|kph|Hz|k?N|Nm)(\^?[23²³])?(/(s|h|m|min)(\^?[23²³])?)?"
-    r"|(kilo|milli|centi)?(met(er|re)|second|gram)s?|degrees?|radians?|percent"
 )
+_UNIT_IN_WORDS = re.compile(r"(kilo|milli|centi)?(met(er|re)|second|gram)s?|degrees?|radians?|percent")
 _TO_ASCII = str.maketrans("\u2212\uff0d\uff0b\uff0e", "--+.")  # the typeset minus, and full-width signs
 
 
@@ -118,6 +118,8 @@ def _first_header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
         full, after_header = len(numbers) == width, start > 0 and sum(map(bool, sample[start - 1][1])) == width > 1
         if all(numbers) or (any(numbers) and full) or (after_header and len(cells) == width and not full):
             break
+        if start and all(_is_spoilt_number(cell, follows_text=False) for cell in cells):
+            break
         if len(cells) == width == 1 and _is_spoilt_number(cells[0], start > 0):
             break
         if not any(numbers) or (start == index and len(cells) != width):
@@ -139,7 +141,8 @@ def _first_header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
 def _are_units(cells: list[str], above: list[str]) -> bool:
     """Whether a row such as `m/s,m,-` follows a header, as loggers write it."""
     fits_header = len(cells) == len(above) > 1 and all(above[1:])
-    return fits_header and all(_UNIT.fullmatch(cell) for cell in cells)
+    symbols = [cell for cell in cells if not _UNIT_IN_WORDS.fullmatch(cell)]  # words alone may be names
+    return fits_header and bool(symbols) and all(map(_UNIT.fullmatch, symbols))
 
 
 def _is_spoilt_number(cell: str, follows_text: bool) -> bool:

@@ -26,8 +26,8 @@ Cell = tuple[int, str]  # the line's number, and the text
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _HUNDREDS = re.compile(r"^[-+]?[1-9]\d\d$", re.MULTILINE)
 _SUMMARY = re.compile(
-    r"(?i)((grand |sub)?totals?|sum(me|ma)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|median|count|anzahl|sd"
-    r"|std\.? ?(dev)?|stdev|standard deviation|variance|min(imum)?|max(imum)?)[.:]?"
+    r"(?i)\b((sub)?totals?|sum(me|ma)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|median|count|anzahl|sd"
+    r"|std(ev)?|deviation|variance|min(imum)?|max(imum)?)\b"
 )
 _ONE_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
 _ONLY_A_FRACTION = re.compile(r"[-\u2212]0,\d+|.*,0\d.*")
@@ -39,8 +39,8 @@ class Table:
 
     `names` is the header, if there is one. `lines` is each row's line in the file. `text` gives, for each column
     that holds any text, the line and content of the first such cell. `labels` is the last column as text, if it
-    was asked for. `titled` is whether any text stands above the data, a header included. `footer` is the label
-    of the first closing row that sums the others up, such as `Mean`.
+    was asked for. `titled` is whether any text stands above the data, a header included. `footers` are the
+    labels, such as `Mean`, of closing rows that may sum the others up.
     """
 
     names: tuple[str, ...] | None
@@ -49,7 +49,7 @@ class Table:
     text: dict[int, Cell]
     labels: list[str]
     titled: bool
-    footer: Cell | None
+    footers: list[Cell]
 
 
 def read_table(path: Path, *, several_columns: bool = False, labelled: bool = False) -> Table:
@@ -110,7 +110,7 @@ def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
             break
         width -= 1  # a separator at the end of every line
     named = tuple(names[:width]) if names else None
-    return Table(named, values[:, :width], numbered, numbers.text, labels, start > 0, _footer(list(latest)))
+    return Table(named, values[:, :width], numbered, numbers.text, labels, start > 0, _footers(list(latest)))
 
 
 def _sample(source: Iterator[str]) -> list[str]:
@@ -142,11 +142,11 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     )
 
 
-def _footer(latest: list[Row]) -> Cell | None:
+def _footers(latest: list[Row]) -> list[Cell]:
     """A label that the rows above also have is a category."""
-    labels = [(line, next(filter(None, cells))) for line, cells in latest]
-    above = {label for _, label in labels[:-FOOTER_ROWS]}
-    return next((each for each in labels[-FOOTER_ROWS:] if each[1] not in above and _SUMMARY.fullmatch(each[1])), None)
+    above = {cell for _, cells in latest[:-FOOTER_ROWS] for cell in cells}
+    closing = [(line, cell) for line, cells in latest[-FOOTER_ROWS:] for cell in cells]
+    return [(line, cell) for line, cell in closing if cell not in above and _SUMMARY.search(cell)]
 
 
 def _of_width(row: Row, width: int) -> Row:
