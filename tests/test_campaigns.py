@@ -19,7 +19,7 @@ import harness
 from scipy import stats
 
 def tail(distance):
-    def scenario(shift: float = 0.0):
+    def scenario(shift: float = 0.0, note=None):
         def margin(x):
             with open("calls", "a") as log:
                 log.write(f"{len(x)}\\n")
@@ -229,7 +229,33 @@ def test_swept_plugins_take_an_option_that_they_share(cli):
         assert cli(*job, "scenario.shift=0.5", f"hydra.sweep.dir={folder}")[0] == 0
         forget(folder, 1)
         assert cli("resume", folder)[0] == 0
-        assert [stored(f"{folder}/{job}")["options"]["scenario"]["options"] for job in "01"] == [{"shift": 0.5}] * 2
+        assert [stored(f"{folder}/{job}")["options"]["scenario"]["options"] for job in "01"] == [
+            {"shift": 0.5, "note": None}
+        ] * 2
+
+
+@pytest.mark.parametrize(("typed", "value"), [("'1.10'", "1.10"), ("null", None), ("", ""), ("[1,'2']", [1, "2"])])
+def test_a_shared_option_keeps_its_type(cli, typed, value):
+    assert cli(*SWEEP, "scenario=often,seldom", f"scenario.note={typed}", "hydra.sweep.dir=c")[0] == 0
+    assert stored("c/1")["options"]["scenario"]["options"]["note"] == value
+
+
+def test_resuming_refuses_a_changed_environment_but_not_a_later_time(cli, monkeypatch):
+    monkeypatch.setenv("SHIFT", "0")
+    options = ("scenario.shift='${oc.decode:${oc.env:SHIFT}}'", "scenario.note=${now:%f}${hydra:runtime.cwd}")
+    assert cli(*SWEEP, "scenario=often", "seed=0,1", *options, "hydra.sweep.dir=c")[0] == 0
+    forget("c", 1)
+    monkeypatch.setenv("SHIFT", "2")
+    code, _, errors = cli("resume", "c")
+    assert code == 2 and "scenario.shift=0, which is now 2" in errors
+    monkeypatch.setenv("SHIFT", "0")
+    assert cli("resume", "c")[0] == 0
+
+
+@pytest.mark.parametrize("options", [["scenario=often,strict", "exposure=1"], ["scenario=strict", "exposure=0"]])
+def test_a_total_cannot_pass_by_losing_its_limit_or_its_exposures(cli, options):
+    saved("conf/scenario/strict.yaml", "# @package _global_\ndefaults: [never@scenario, _self_]\nrequire_total: 0.01")
+    assert cli(*SWEEP, "--config-dir=conf", *options)[0] == 4
 
 
 @pytest.mark.parametrize(
@@ -237,6 +263,7 @@ def test_swept_plugins_take_an_option_that_they_share(cli):
     [
         (["scenario=often,broken", "scenario.shift=1"], "scenario=broken has no option 'scenario.shift'"),
         (["scenario=often,seldom", "scenario.shif=1"], "Did you mean 'scenario.shift'"),
+        (["scenario=[often,seldom]"], "drop the brackets"),
         (["scenario=often", "hydra.run.dir=c"], "hydra.sweep.dir"),
         (["scenario=often", "--cfg", "job"], "Drop -m"),
     ],

@@ -16,6 +16,7 @@ from .._verdict import Decision, Verdict, advice, decide, empirical_upper
 from .jobs import Campaign, Job
 
 EXAMPLE = "exposure='{idm: 120, emergency_braking: 0.5}'"
+UNEXPOSED = f"Every exposure is 0, so the total would say nothing. Give them as in {EXAMPLE}."
 MIXED = "The jobs ran with different confidence, evidence or require_total. Run them again with one configuration."
 
 Part = tuple[float, Result]  # a scenario's exposure, and its run
@@ -46,7 +47,7 @@ def exposure_of(scenario: str, exposures: Any) -> float:
 def check_exposures(scenarios: list[str], exposures: Any) -> None:
     """A total must cover every scenario that has an exposure, or it would pass on a part of the risk."""
     if scenarios and not sum(exposure_of(scenario, exposures) for scenario in scenarios):
-        raise ConfigError(f"Every exposure is 0, so the total would say nothing. Give them as in {EXAMPLE}.")
+        raise ConfigError(UNEXPOSED)
     for name in exposures if scenarios and isinstance(exposures, Mapping) else ():
         if name not in scenarios and exposure_of(name, exposures):
             raise ConfigError(
@@ -77,19 +78,21 @@ def _total(options: dict[str, str], jobs: list[Job]) -> Total | None:
     # Hydra reads the YAML files again for every job, so they can change under a running campaign.
     if len({(each.confidence, each.limit, result.options["evidence"]) for each, result in ran}) > 1:
         parts, findings = [], Findings(warnings=[MIXED])
+    elif len(parts) == len(jobs) and not any(exposure for exposure, _ in parts):
+        parts, findings = [], Findings(warnings=[UNEXPOSED])
     else:
         findings = _summed_findings(jobs, parts)
-    if risk.limit is None:
+    if (limit := min((job.risk.limit for job in jobs if job.risk and job.risk.limit), default=None)) is None:
         return Total(options, jobs, risk.confidence, findings, None, None)
     evidence = parts[0][1].options["evidence"] if parts else "certified"
-    verdict, decision = decide(findings, risk.limit, evidence)
+    verdict, decision = decide(findings, limit, evidence)
     if verdict == "undecided" and findings.upper:
         lenient = replace(findings, upper=_summed([(exposure, _lowest_upper(result)) for exposure, result in parts]))
-        if decide(lenient, risk.limit, evidence)[0] == "pass":
-            return Total(options, jobs, risk.confidence, lenient, *decide(lenient, risk.limit, evidence))
+        if decide(lenient, limit, evidence)[0] == "pass":
+            return Total(options, jobs, risk.confidence, lenient, *decide(lenient, limit, evidence))
     if verdict == "undecided" and len(parts) == len(jobs):
         decision = replace(
-            decision, advice=_advice(dict(zip((job.scenario for job in jobs), parts, strict=True)), risk.limit)
+            decision, advice=_advice(dict(zip((job.scenario for job in jobs), parts, strict=True)), limit)
         )
     return Total(options, jobs, risk.confidence, findings, verdict, decision)
 
@@ -116,7 +119,7 @@ def _lowest_upper(result: Result) -> Bound:
     return min(filter(None, [result.upper, empirical_upper(result)]), key=lambda bound: bound.value)
 
 
-def _advice(parts: dict[str, Part], limit: float) -> str | None:
+def _advice(parts: dict[str, Part], limit: float) -> str:
     """Shares the limit out, and advises the scenario whose bound is furthest from its estimate."""
 
     def guess(result: Result) -> float:
@@ -126,11 +129,12 @@ def _advice(parts: dict[str, Part], limit: float) -> str | None:
         exposure, result = parts[name]
         if expected > limit:
             return False, exposure * (guess(result) - (result.lower.value if result.lower else 0))
-        accepted = result.upper is not None and result.upper.grade in ("certified", result.options["evidence"])
-        return not accepted, exposure * ((result.upper.value if result.upper else 1) - guess(result))
+        lenient = result.options["evidence"] == "empirical"
+        upper = _lowest_upper(result) if lenient and result.upper else result.upper
+        accepted = upper is not None and (result.status != "not_converged" if lenient else upper.grade == "certified")
+        return not accepted, exposure * ((upper.value if upper else 1) - guess(result))
 
-    if not (parts := {name: part for name, part in parts.items() if part[0]}):
-        return None
+    parts = {name: part for name, part in parts.items() if part[0]}
     expected = sum(exposure * guess(result) for exposure, result in parts.values())
     exposure, result = parts[first := max(parts, key=slack)]
     room = (limit - expected) / len(parts) / exposure

@@ -29,6 +29,8 @@ def write_tables(campaign: Campaign, totals: list[Total]) -> None:
             dict.fromkeys([*totals[0].options, "verdict", "require_total", *FIGURES, "confidence", "warnings"])
         )
         folder.write_table(TOTALS, columns, ([row.get(name) for name in columns] for row in rows))
+    else:
+        folder.remove(TOTALS)
 
 
 def _row(job: Job) -> dict[str, Any]:

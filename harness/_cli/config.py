@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import MissingConfigException, OverrideParseException
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
@@ -61,15 +62,26 @@ def as_typed(overrides: Any) -> list[str]:
 
 
 def fixed_options(composed: DictConfig) -> dict[str, str]:
-    """Those that resuming must not change, as written: an interpolation may hold a time or a folder."""
+    """Those that resuming must not change. The time and Hydra's folders do change, so they stay unresolved."""
     content: Any = OmegaConf.to_container(composed, resolve=False)
+    content.pop("hydra", None)
+    with suppress(OmegaConfBaseException):  # `read` reports it
+        content = OmegaConf.to_container(OmegaConf.create(_without_passing_values(content)), resolve=True)
     options: dict[str, Any] = {}
     for name, value in content.items():
         if name in KINDS and isinstance(value, dict):
             options |= {f"{name}.{key}".removesuffix(f".{NAME}"): item for key, item in value.items()}
-        elif name != "hydra":
+        else:
             options[str(name)] = value
     return {name: json.dumps(value, default=repr) for name, value in options.items() if not may_change(name)}
+
+
+def _without_passing_values(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_passing_values(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_passing_values, value))
+    return re.sub(r"\$\{((now|hydra):[^{}]*)\}", r"<\1>", value) if isinstance(value, str) else value
 
 
 def refuse_shadowed(about: Any) -> None:
@@ -98,25 +110,28 @@ def tidied(arguments: list[str]) -> list[str]:
     if {"-m", "--multirun"} & set(arguments) and {"-c", "--cfg"} & {each.partition("=")[0] for each in arguments}:
         raise ConfigError("--cfg shows the options of one job. Drop -m, and give each option one value.")
     for kind, _, names in (argument.partition("=") for argument in arguments):
+        if kind in KINDS and names.startswith("["):
+            raise ConfigError(f"{kind}={names} would run only the last. To run each, add -m and drop the brackets.")
         if kind in KINDS and names != "null" and re.fullmatch(r"[-+.\d_eE]+|nan|inf|true|false", names, re.IGNORECASE):
             raise ConfigError(f"{kind}={names} is not a name. `harness list` shows the names.")
     return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
 
 
 def put_off(arguments: list[str]) -> list[str]:
-    """Each plugin's option as a sweep of its one value, which Hydra applies only once a job has chosen its plugins."""
+    """Each plugin's option in a form that Hydra checks only once a job has chosen its plugins."""
+    parse = OverridesParser.create().parse_override
 
-    def as_sweep(argument: str) -> str:
+    def rewritten(argument: str) -> str:
         key, _, value = argument.partition("=")
-        if key.partition(".")[0] not in KINDS or "." not in key:
+        if key.partition(".")[0] not in KINDS or "." not in key or parse(argument).is_sweep_override():
             return argument
-        return (
-            argument
-            if OverridesParser.create().parse_override(argument).is_sweep_override()
-            else f"{key}=choice({value})"
-        )
+        with suppress(HydraException):
+            [swept] = parse(f"{key}=choice({value})").sweep_string_iterator()
+            if repr(parse(f"{key}={swept}").value()) == repr(parse(argument).value()):
+                return f"{key}=choice({value})"
+        return f"++{argument}"  # a sweep would change a null or a quoted number; the plugin refuses a wrong name
 
-    return list(map(as_sweep, arguments))
+    return list(map(rewritten, arguments))
 
 
 def refused_option(error: Exception) -> str | None:

@@ -38,9 +38,10 @@ def _in_words(distribution: Any) -> str:
 
     family = getattr(distribution, "dist", distribution)
     if not isinstance(family, stats.rv_continuous):
-        text = " ".join(str(distribution).split())
+        text = re.sub(r"^<.* at 0x\w+>$", "set by the scenario", " ".join(str(distribution).split()))
         return text if len(text) <= MOST_LETTERS else f"{text[:MOST_LETTERS]}…"
     order = [*re.findall(r"\w+", family.shapes or ""), "loc", "scale"]
     given = dict(zip(order, getattr(distribution, "args", ()), strict=False)) | getattr(distribution, "kwds", {})
-    name = type(family).__name__.removesuffix("_gen")
+    is_scipys = type(getattr(stats, family.name, None)) is type(family)
+    name = family.name if is_scipys else f"the scenario's own {type(family).__name__}"
     return f"{name}({', '.join(f'{key}={np.ravel(given[key])[0]:.10g}' for key in order if key in given)})"
