@@ -22,5 +22,5 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-install-check: $(INSTALLED)
+install-check:
 	.ci/install-check
