@@ -266,6 +266,12 @@ def test_a_total_cannot_pass_by_losing_its_limit_or_its_exposures(cli, options):
         (["scenario=[often,seldom]"], "drop the brackets"),
         (["scenario=often", "hydra.run.dir=c"], "hydra.sweep.dir"),
         (["scenario=often", "--cfg", "job"], "Drop -m"),
+        (["scenario=often,seldom", "exposure={often: 1}"], "Give every scenario an exposure"),
+        (["scenario=often", "exposure={often: 1, seldom: 2}"], "would leave it out"),
+        (["exposure={idm: 1, seldom: 2}"], "would leave it out"),
+        (["scenario=often", "exposure={often: -1}"], "from 0 up"),
+        (["scenario=often", "exposure={often: 0}"], "Every exposure is 0"),
+        (["scenario=often", "require_total=1e-3"], "needs each scenario's exposure"),
     ],
 )
 def test_a_mistaken_sweep_is_refused_before_any_call(cli, options, message):
@@ -303,22 +309,6 @@ def test_a_total_with_a_failed_job_cannot_pass(cli):
     assert cli(*SWEEP, "scenario=never,broken", *options, "hydra.sweep.dir=c")[0] == 1
     [total] = table("c/totals.csv")
     assert (total["verdict"], total["upper"], total["estimate"]) == ("undecided", "", "")
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        (["scenario=often,seldom", "exposure={often: 1}"], "Give every scenario an exposure"),
-        (["scenario=often", "exposure={often: 1, seldom: 2}"], "would leave it out"),
-        (["exposure={idm: 1, seldom: 2}"], "would leave it out"),
-        (["scenario=often", "exposure={often: -1}"], "from 0 up"),
-        (["scenario=often", "exposure={often: 0}"], "Every exposure is 0"),
-        (["scenario=often", "require_total=1e-3"], "needs each scenario's exposure"),
-    ],
-)
-def test_a_bad_exposure_is_refused_before_any_call(cli, options, message):
-    code, _, errors = cli(*SWEEP, *options)
-    assert code == 2 and message in errors and not Path("calls").exists()
 
 
 def test_the_preset_totals_two_scenarios(cli):

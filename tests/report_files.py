@@ -1,0 +1,23 @@
+"""Reads what a run wrote for its report."""
+
+import html
+import json
+import re
+
+import harness
+
+
+def stored(folder, name="result.json"):
+    return json.loads((folder / name).read_text())
+
+
+def text_of(folder, section=None):
+    source = (folder / "report.html").read_text(encoding="utf-8")
+    if section:
+        source = re.search(rf'<section id="{section}".*?</section>', source, re.DOTALL)[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", source)).split())
+
+
+def material_of(scenario, folder, estimator="naive_mc", **options):
+    harness.run(scenario, estimator=estimator, out=folder, **options)
+    return stored(folder, "plots.json")
