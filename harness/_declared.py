@@ -40,19 +40,23 @@ class Source:
     warnings: tuple[str, ...]
 
 
+def parameter_names(family: Any) -> list[str]:
+    """In SciPy's order: the shapes, then `loc` and `scale`."""
+    return [*re.findall(r"\w+", family.shapes or ""), "loc", "scale"]
+
+
 def distribution_of(name: str, declared: Mapping[str, Any]) -> Any:
     """The frozen `scipy.stats` distribution for a declaration such as `EXAMPLE`."""
     parameters = dict(declared)
     family = family_of(name, parameters.pop("distribution", None))
-    shapes = re.findall(r"\w+", family.shapes or "")
-    known = [*shapes, "loc", "scale"]
+    known = parameter_names(family)
     for key in parameters:
         if key not in known:
             hint = " Write numbers with a decimal point and no comma." if str(key)[:1].isdigit() else ""
             raise ConfigError(
                 f"Input {name!r} has the parameter {key!r}, but {family.name} takes {', '.join(known)}.{hint}"
             )
-    if missing := [shape for shape in shapes if shape not in parameters]:
+    if missing := [shape for shape in known[: family.numargs] if shape not in parameters]:
         raise ConfigError(f"Input {name!r} lacks {', '.join(missing)}. Add it: {family.name} takes {', '.join(known)}.")
     return family(**{key: _number(f"{key} of input {name!r}", value) for key, value in parameters.items()})
 

@@ -88,8 +88,8 @@ def _total(options: dict[str, str], jobs: list[Job]) -> Total | None:
     verdict, decision = decide(findings, limit, evidence)
     if verdict == "undecided" and findings.upper:
         lenient = replace(findings, upper=_summed([(exposure, _lowest_upper(result)) for exposure, result in parts]))
-        if decide(lenient, limit, evidence)[0] == "pass":
-            return Total(options, jobs, risk.confidence, lenient, *decide(lenient, limit, evidence))
+        if (judged := decide(lenient, limit, evidence))[0] == "pass":
+            findings, (verdict, decision) = lenient, judged
     if verdict == "undecided" and len(parts) == len(jobs):
         decision = replace(
             decision, advice=_advice(dict(zip((job.scenario for job in jobs), parts, strict=True)), limit)

@@ -8,9 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
@@ -55,12 +53,6 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
     return choices, content
 
 
-def as_typed(overrides: Any) -> list[str]:
-    """One of Hydra's lists of overrides. Reading it plainly would evaluate any `${...}` in them."""
-    lines: Any = OmegaConf.to_container(overrides, resolve=False)
-    return lines
-
-
 def fixed_options(composed: DictConfig) -> dict[str, str]:
     """Those that resuming must not change. The time and Hydra's folders do change, so they stay unresolved."""
     content: Any = OmegaConf.to_container(composed, resolve=False)
@@ -102,46 +94,9 @@ def refuse_shadowed(about: Any) -> None:
                 )
 
 
-def tidied(arguments: list[str]) -> list[str]:
-    """The arguments as Hydra needs them, with flags first. Refuses those that it would mishandle."""
-    arguments = [re.sub(r"^\+experiment=", "experiment=", argument) for argument in arguments]  # Hydra's idiom
-    if any(argument.startswith("--e") for argument in arguments):  # Hydra takes any prefix of a flag
-        raise ConfigError("--experimental-rerun is not offered, as it loads a pickle. Repeat the run with its seed.")
-    if {"-m", "--multirun"} & set(arguments) and {"-c", "--cfg"} & {each.partition("=")[0] for each in arguments}:
-        raise ConfigError("--cfg shows the options of one job. Drop -m, and give each option one value.")
-    for kind, _, names in (argument.partition("=") for argument in arguments):
-        if kind in KINDS and names.startswith("["):
-            raise ConfigError(f"{kind}={names} would run only the last. To run each, add -m and drop the brackets.")
-        if kind in KINDS and names != "null" and re.fullmatch(r"[-+.\d_eE]+|nan|inf|true|false", names, re.IGNORECASE):
-            raise ConfigError(f"{kind}={names} is not a name. `harness list` shows the names.")
-    return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
-
-
-def put_off(arguments: list[str]) -> list[str]:
-    """Each plugin's option in a form that Hydra checks only once a job has chosen its plugins."""
-    parse = OverridesParser.create().parse_override
-
-    def rewritten(argument: str) -> str:
-        key, _, value = argument.partition("=")
-        if key.partition(".")[0] not in KINDS or "." not in key or parse(argument).is_sweep_override():
-            return argument
-        with suppress(HydraException):
-            [swept] = parse(f"{key}=choice({value})").sweep_string_iterator()
-            if repr(parse(f"{key}={swept}").value()) == repr(parse(argument).value()):
-                return f"{key}=choice({value})"
-        return f"++{argument}"  # a sweep would change a null or a quoted number; the plugin refuses a wrong name
-
-    return list(map(rewritten, arguments))
-
-
 def refused_option(error: Exception) -> str | None:
     refused = re.match(r"Could not override '([^']+)'", str(error))
     return refused[1] if refused else None
-
-
-def quoted(text: str) -> str:
-    """`text` as the value of an override, whatever characters it has."""
-    return QuotedString(text.replace("${", "\\${"), Quote.single).with_quotes()
 
 
 def explain(error: Exception, registry: Registry, arguments: list[str]) -> ConfigError:

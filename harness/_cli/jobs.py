@@ -15,6 +15,7 @@ from .._errors import ConfigError
 from .._registry import Registry
 from . import config, yaml_source
 from .outcome import ExitCode, worst
+from .overrides import put_off, quoted, tidied
 from .sweep import Refusal, Sweep
 from .task import Task
 
@@ -30,10 +31,10 @@ def run_jobs(files: list[Path], arguments: list[str], resumed: Path | None = Non
     def job(composed: DictConfig) -> None:
         task(composed)
 
-    given = arguments if resumed is None else [*arguments, f"hydra.sweep.dir={config.quoted(str(resumed))}"]
+    given = arguments if resumed is None else [*arguments, f"hydra.sweep.dir={quoted(str(resumed))}"]
     with Sweep(files, arguments, resumed is not None) as sweep:
         try:
-            _launch(job, config.tidied(given), sweep)
+            _launch(job, tidied(given), sweep)
         except Refusal as refusal:
             raise refusal.cause from None
         except (HydraException, OmegaConfBaseException) as error:
@@ -54,7 +55,7 @@ def _launch(job: Callable[[], None], arguments: list[str], sweep: Sweep) -> None
         if sweep.begun or not config.refused_option(error):
             raise
         try:
-            with _handed_to_hydra(config.put_off(arguments)):
+            with _handed_to_hydra(put_off(arguments)):
                 job()
         except HydraException:
             if sweep.begun:

@@ -21,8 +21,9 @@ from .._errors import ConfigError
 from .._folder import LOCK, RESULT, Folder
 from .._settings import may_change
 from .campaign import sum_up
-from .config import as_typed, fixed_options, refuse_shadowed
+from .config import fixed_options, refuse_shadowed
 from .outcome import ExitCode
+from .overrides import as_typed
 from .task import kept_record
 
 _current: ContextVar["Sweep"] = ContextVar("sweep")

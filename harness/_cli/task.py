@@ -20,6 +20,7 @@ from .._result import finished_result
 from .._settings import Settings
 from . import config
 from .outcome import AFTER_A_CRASH, ExitCode, exit_as_error, message_of, report
+from .overrides import as_typed
 from .progress import ProgressDisplay
 from .single import run_and_describe
 
@@ -49,7 +50,7 @@ class Task:
         config.refuse_shadowed(about)
         choices, settings = config.read(composed)
         exposure, limit = settings.pop("exposure"), settings.pop("require_total")
-        asked = isinstance(exposure, dict) or "exposure" in by_option(config.as_typed(about.overrides.task))
+        asked = isinstance(exposure, dict) or "exposure" in by_option(as_typed(about.overrides.task))
         if limit is not None or (asked and exposure is not None):  # a scenario's own file may carry its exposure
             raise ConfigError("exposure and require_total are for a campaign. Add -m, or drop them.")
         text, code = self._perform(choices, settings, Path(about.runtime.output_dir), about, resume=False)
@@ -57,11 +58,8 @@ class Task:
         self.codes.append(code)
 
     def _as_part_of_campaign(self, composed: DictConfig, about: Any) -> None:
-        campaign, number, overrides = (
-            Path(about.sweep.dir).absolute(),
-            int(about.job.num),
-            config.as_typed(about.overrides.task),
-        )
+        campaign, number = Path(about.sweep.dir).absolute(), int(about.job.num)
+        overrides = as_typed(about.overrides.task)
         if kept_record(campaign, number):
             return
         earlier = JobRecord.read(campaign, number)
@@ -93,7 +91,7 @@ class Task:
         display = ProgressDisplay(silent=os.getpid() != self.owner)  # jobs side by side would garble it
         if (preset := settings.pop("experiment", None)) is None:
             return run_and_describe(registry, choices, settings, folder, display, resume)
-        keys = {key.partition(".")[0] for key in by_option(config.as_typed(about.overrides.task))}
+        keys = {key.partition(".")[0] for key in by_option(as_typed(about.overrides.task))}
         if ignored := sorted(keys & {"scenario", "estimator", "require"}):
             raise ConfigError(f"An experiment takes no {ignored[0]} option. Drop it, or use experiment.only=[METHOD].")
         del choices["scenario"]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import least_squares
 
-from .._declared import family_of
+from .._declared import family_of, parameter_names
 from .._errors import ConfigError
 from .cells import Cells
 
@@ -131,8 +131,7 @@ def _uniform(cells: Cells) -> dict[str, float]:
 def _by_scipy(family: Any, values: np.ndarray) -> dict[str, float]:
     if len(values) > MOST_VALUES:
         values = np.quantile(values, np.linspace(0, 1, MOST_VALUES))
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return dict(zip(names, family.fit(values), strict=True))
+    return dict(zip(parameter_names(family), family.fit(values), strict=True))
 
 
 def _rounded(parameters: dict[str, float]) -> dict[str, float]:

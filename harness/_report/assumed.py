@@ -1,12 +1,12 @@
 """The input distributions in words, since every figure is conditional on them."""
 
 import re
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .._copula import ROUNDING
+from .._declared import parameter_names
 from .._scenario import Scenario
 from .material import Assumed
 
@@ -18,7 +18,7 @@ MOST_LETTERS = 200
 def assumed_by(scenario: Scenario) -> Assumed:
     names, extents = list(scenario.inputs), scenario.source.extents if scenario.source else {}
     rows = []
-    for name in islice(names, MOST_INPUTS):
+    for name in names[:MOST_INPUTS]:
         extent = extents.get(name)
         data = f"{extent.rows:,.0f} rows, from {extent.least:.6g} to {extent.most:.6g}" if extent else ""
         rows.append([name, _in_words(scenario.inputs[name]), data])
@@ -40,7 +40,7 @@ def _in_words(distribution: Any) -> str:
     if not isinstance(family, stats.rv_continuous):
         text = re.sub(r"^<.* at 0x\w+>$", "set by the scenario", " ".join(str(distribution).split()))
         return text if len(text) <= MOST_LETTERS else f"{text[:MOST_LETTERS]}…"
-    order = [*re.findall(r"\w+", family.shapes or ""), "loc", "scale"]
+    order = parameter_names(family)
     given = dict(zip(order, getattr(distribution, "args", ()), strict=False)) | getattr(distribution, "kwds", {})
     is_scipys = type(getattr(stats, family.name, None)) is type(family)
     name = family.name if is_scipys else f"the scenario's own {type(family).__name__}"

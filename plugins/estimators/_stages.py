@@ -82,7 +82,8 @@ def correlation_warnings(scenario: Scenario) -> list[str]:
                 f"{names[first]!r} tends to be safer when {names[second]!r} is more dangerous (correlation "
                 f"{matrix[first, second]:.3g}), so no independent coordinates keep the declared directions"
             )
-            cause += ". If so small a correlation is only noise, set it to 0" * bool(oriented[first, second] > -0.1)
+            if oriented[first, second] > -0.1:  # the most that `harness fit` ever takes for noise
+                cause += ". If so small a correlation is only noise, set it to 0"
     return [
         "Bounds that rest on the monotone declaration are withheld. Their proof needs independent coordinates, and "
         f"these inputs are correlated: {cause}. convex=True, if it is true, certifies a bound under any correlation."

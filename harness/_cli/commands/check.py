@@ -19,6 +19,7 @@ from ..._kit.selection import is_file, select
 from ..._registry import Choice, Registry
 from .. import config
 from ..outcome import ExitCode
+from ..overrides import quoted, tidied
 
 WIDTH = 120
 
@@ -64,11 +65,11 @@ def _examinations(registry: Registry, targets: list[str], folder: Path | None) -
 
 def _composed(registry: Registry, kind: str, overrides: list[str], folder: Path | None) -> Choice:
     """By Hydra, so that options mean what they do in a run."""
-    search = [f"hydra.searchpath=[{config.quoted(f'file://{folder.absolute()}')}]"] if folder else []
+    search = [f"hydra.searchpath=[{quoted(f'file://{folder.absolute()}')}]"] if folder else []
     config.store(registry)
     try:
         with hydra.initialize_config_module("harness.conf", version_base="1.3"):
-            choices, _ = config.read(hydra.compose("config", [*config.tidied(overrides), *search]))
+            choices, _ = config.read(hydra.compose("config", [*tidied(overrides), *search]))
     except (HydraException, OmegaConfBaseException) as error:
         raise config.explain(error, registry, overrides) from error
     if choices[kind].name not in registry.factories[kind]:
