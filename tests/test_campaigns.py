@@ -240,9 +240,19 @@ def test_a_shared_option_keeps_its_type(cli, typed, value):
     assert stored("c/1")["options"]["scenario"]["options"]["note"] == value
 
 
-def test_resuming_refuses_a_changed_environment_but_not_a_later_time(cli, monkeypatch):
+@pytest.mark.parametrize(
+    "note",
+    [
+        "${now:%f}${hydra:runtime.cwd}",
+        "${oc.env:NOT_SET,${hydra:runtime.cwd}}",
+        "${oc.env:RANK}",
+        "${oc.env:${hydra:job.env_set.WHICH}}",  # only a running job can resolve it
+    ],
+)
+def test_resuming_refuses_a_changed_environment_but_not_a_later_time(cli, monkeypatch, note):
     monkeypatch.setenv("SHIFT", "0")
-    options = ("scenario.shift='${oc.decode:${oc.env:SHIFT}}'", "scenario.note=${now:%f}${hydra:runtime.cwd}")
+    variables = ("+hydra.job.env_set.RANK='n${hydra:job.num}'", "+hydra.job.env_set.WHICH=RANK")
+    options = ("scenario.shift='${oc.decode:${oc.env:SHIFT}}'", f"scenario.note='{note}'", *variables)
     assert cli(*SWEEP, "scenario=often", "seed=0,1", *options, "hydra.sweep.dir=c")[0] == 0
     forget("c", 1)
     monkeypatch.setenv("SHIFT", "2")
@@ -250,6 +260,19 @@ def test_resuming_refuses_a_changed_environment_but_not_a_later_time(cli, monkey
     assert code == 2 and "scenario.shift=0, which is now 2" in errors
     monkeypatch.setenv("SHIFT", "0")
     assert cli("resume", "c")[0] == 0
+
+
+def test_a_presets_exposures_are_replaced_as_the_error_advises(cli):
+    sweep = (*SWEEP, "experiment=campaign", "scenario=often", "hydra.sweep.dir=c")
+    code, _, errors = cli(*sweep, "exposure={often: 2}")
+    assert code == 2 and "'~exposure' '+exposure={...}'" in errors
+    assert cli(*sweep, "~exposure", "+exposure={often: 2}")[0] == 3
+    assert [float(row["exposure"]) for row in table("c/summary.csv")] == [2]
+
+
+def test_a_failed_job_advises_resuming_its_campaign(cli):
+    _, _, errors = cli(*SWEEP, "scenario=broken", "hydra.sweep.dir=c")
+    assert set(re.findall(r"harness resume (\S+)", errors)) == {str(Path("c").absolute())}
 
 
 @pytest.mark.parametrize("options", [["scenario=often,strict", "exposure=1"], ["scenario=strict", "exposure=0"]])

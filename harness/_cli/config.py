@@ -1,8 +1,6 @@
 """Between Hydra and the plugins: offers their options, reads the choices back, and words its errors."""
 
-import json
 import re
-from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from .. import _options
 from .._errors import ConfigError, unknown
 from .._registry import DEFAULT_METHODS, KINDS, Choice, Registry
-from .._settings import Settings, may_change
+from .._settings import Settings
 
 BUILT_IN = "harness.conf"
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
@@ -51,29 +49,6 @@ def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:
         elif kind != "executor":
             raise ConfigError(f"No {kind} is chosen. Set {kind}=NAME; `harness list` shows the names.")
     return choices, content
-
-
-def fixed_options(composed: DictConfig) -> dict[str, str]:
-    """Those that resuming must not change. The time and Hydra's folders do change, so they stay unresolved."""
-    content: Any = OmegaConf.to_container(composed, resolve=False)
-    content.pop("hydra", None)
-    with suppress(OmegaConfBaseException):  # `read` reports it
-        content = OmegaConf.to_container(OmegaConf.create(_without_passing_values(content)), resolve=True)
-    options: dict[str, Any] = {}
-    for name, value in content.items():
-        if name in KINDS and isinstance(value, dict):
-            options |= {f"{name}.{key}".removesuffix(f".{NAME}"): item for key, item in value.items()}
-        else:
-            options[str(name)] = value
-    return {name: json.dumps(value, default=repr) for name, value in options.items() if not may_change(name)}
-
-
-def _without_passing_values(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_passing_values(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_without_passing_values, value))
-    return re.sub(r"\$\{((now|hydra):[^{}]*)\}", r"<\1>", value) if isinstance(value, str) else value
 
 
 def refuse_shadowed(about: Any) -> None:
@@ -113,6 +88,12 @@ def explain(error: Exception, registry: Registry, arguments: list[str]) -> Confi
             "and put quotes around a value with special characters. See `harness --help`."
         )
     if option := refused_option(error):
+        key = getattr(error.__cause__, "full_key", None) or ""
+        if key.startswith(f"{option}."):
+            return ConfigError(
+                f"Hydra merges {option} with the mapping that is already set, which has no {key}. To replace that "
+                f"mapping, write '~{option}' '+{option}={{...}}'."
+            )
         return _unknown_option(option, registry, arguments)
     if swept := re.match(r"Ambiguous value for argument '([^']+)'", str(error)):
         return ConfigError(f"{swept[1]} has several values. Add -m to sweep them, and write numbers without commas.")

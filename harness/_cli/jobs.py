@@ -60,7 +60,7 @@ def _launch(job: Callable[[], None], arguments: list[str], sweep: Sweep) -> None
         except HydraException:
             if sweep.begun:
                 raise
-            raise error from None
+            raise error from error.__cause__
 
 
 @contextmanager

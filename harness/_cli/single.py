@@ -20,6 +20,7 @@ def run_and_describe(
     folder: Path,
     display: ProgressDisplay,
     resume: bool,
+    campaign: Path | None = None,
 ) -> tuple[str, ExitCode]:
     methods = {kind: choice for kind, choice in choices.items() if kind != "scenario"}
     try:
@@ -28,6 +29,7 @@ def run_and_describe(
             result = execute(registry, choices["scenario"], methods, settings, folder, resume)
     except (KeyboardInterrupt, RunError) as stop:
         if (folder / MANIFEST).exists():
-            stop.add_note(f"The finished calls are kept. To carry on: harness resume {shlex.quote(str(folder))}")
+            whole = shlex.quote(str(campaign or folder))  # a job resumed alone would stay an error in its campaign
+            stop.add_note(f"The finished calls are kept. To carry on: harness resume {whole}")
         raise
     return summary(result, folder), VERDICT_CODES[result.verdict]

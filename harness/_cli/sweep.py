@@ -21,7 +21,8 @@ from .._errors import ConfigError
 from .._folder import LOCK, RESULT, Folder
 from .._settings import may_change
 from .campaign import sum_up
-from .config import fixed_options, refuse_shadowed
+from .config import refuse_shadowed
+from .fixed import fixed_options
 from .outcome import ExitCode
 from .overrides import as_typed
 from .task import kept_record
@@ -120,12 +121,13 @@ def _require_finished_jobs_unchanged(config: DictConfig, plan: Plan, folder: Pat
     for number, overrides in enumerate(plan.jobs):
         if (record := kept_record(folder, number)) is None:
             continue
-        now = fixed_options(loader.load_sweep_config(config, overrides))
+        job = loader.load_sweep_config(config, overrides)
+        now = fixed_options(job, job.hydra)
         for name, value in record.configured.items():
             if now.get(name) != value:
                 raise ConfigError(
                     f"Job {number} finished with {name}={value}, which is now {now.get(name, 'gone')}. Restore the "
-                    "file that sets it, or start again in a new folder."
+                    "file or variable that sets it, or start again in a new folder."
                 )
 
 

@@ -19,6 +19,7 @@ from .._registry import Choice, Registry
 from .._result import finished_result
 from .._settings import Settings
 from . import config
+from .fixed import fixed_options
 from .outcome import AFTER_A_CRASH, ExitCode, exit_as_error, message_of, report
 from .overrides import as_typed
 from .progress import ProgressDisplay
@@ -65,7 +66,7 @@ class Task:
         earlier = JobRecord.read(campaign, number)
         folder = earlier.folder if earlier else os.path.relpath(about.runtime.output_dir, campaign)
         scenario = "" if "experiment" in composed else about.runtime.choices["scenario"] or ""
-        record = JobRecord(overrides, folder, scenario, configured=config.fixed_options(composed))
+        record = JobRecord(overrides, folder, scenario, configured=fixed_options(composed, about))
         title = f"\nJob {number}: {' '.join(overrides)}\n"
         if earlier and earlier.code is None:
             title += f"It was cut short before. {AFTER_A_CRASH}\n"
@@ -90,7 +91,8 @@ class Task:
         registry = Registry(self.files)
         display = ProgressDisplay(silent=os.getpid() != self.owner)  # jobs side by side would garble it
         if (preset := settings.pop("experiment", None)) is None:
-            return run_and_describe(registry, choices, settings, folder, display, resume)
+            campaign = Path(about.sweep.dir).absolute() if about.mode == RunMode.MULTIRUN else None
+            return run_and_describe(registry, choices, settings, folder, display, resume, campaign)
         keys = {key.partition(".")[0] for key in by_option(as_typed(about.overrides.task))}
         if ignored := sorted(keys & {"scenario", "estimator", "require"}):
             raise ConfigError(f"An experiment takes no {ignored[0]} option. Drop it, or use experiment.only=[METHOD].")
