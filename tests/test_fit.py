@@ -220,8 +220,13 @@ def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
         ("mass\tn\n" + MASSES.replace(",", ".").replace("\n", "\t4\n"), [], "decimals or thousands"),
         ("mass;n\n" + MASSES.replace("\n", ";4\n"), [], "decimals or thousands"),
         ("mass\n" + MASSES.replace(",", "."), [], "decimals or thousands"),
+        *(
+            ("id," + CLEAN.replace("\n", "\ne,").removesuffix("e,") + closing, [], "Line 42, labelled")
+            for closing in ("Total,0,0", "Mean,21,40\nSD,1,2", "Grand total,25,40")
+        ),
+        (CLEAN.replace("gap\n", "gap\nmetres,seconds\n"), [], "or is the unit of 'speed é'"),
     ],
-    ids=range(18),
+    ids=range(22),
 )
 def test_bad_input_is_explained_and_writes_nothing(cli, content, options, message):
     Path("data.csv").write_text(content, encoding="utf-8")

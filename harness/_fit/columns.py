@@ -21,6 +21,7 @@ UNIX_TIMES = (1e9, 2.2e9)  # seconds: the years 2001 to 2039
 
 _LABEL = re.compile(r"(?i:(^|[\W_])(id|uuid|index|timestamp|date|datetime)$)|[a-z](Id|ID)$")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,\s'\u2019]\d{3})+([.,]\d+)?")
+_EXTREME = re.compile(r"(?i)\b(min|max)\b")
 _CLOCK = re.compile(r"(?i)(^|[\W_])(t|time|frame|no|nr|number)($|[\W_])")
 
 
@@ -119,14 +120,20 @@ def _require_clean(column: Column, text: tuple[int, str] | None, lines: np.ndarr
 
 
 def _refuse_summaries(columns: list[Column], table: Table) -> None:
-    """The label is not enough, as a driver may be called Max."""
+    """A short label is enough, as its figures may be stale. But a driver may be called Max, and a remark is longer."""
     for line, label in table.footers:
+        refusal = ConfigError(
+            f"Line {line}, labelled {label[:40]!r}, seems to sum up the rows above. Remove such rows, or if it is "
+            "data, change that label."
+        )
+        if len(label.split()) <= 2 and not _EXTREME.search(label):
+            raise refusal
         row = int(np.searchsorted(table.lines, line))
         cells = [(each.values[row], Column("", each.values[:row]).present()) for each in columns]
         for statistic in (np.sum, np.mean, np.median, np.min, np.max, np.size, stats.tstd, stats.tvar):
             matches = [_shows(value, statistic(above), above) for value, above in cells if not np.isnan(value)]
             if matches and all(matches):
-                raise ConfigError(f"Line {line}, labelled {label[:40]!r}, sums up the rows above. Remove such rows.")
+                raise refusal
 
 
 def _shows(value: float, figure: float, values: np.ndarray) -> bool:

@@ -141,8 +141,13 @@ def _first_header_and_start(sample: list[Row]) -> tuple[list[str] | None, int]:
 def _are_units(cells: list[str], above: list[str]) -> bool:
     """Whether a row such as `m/s,m,-` follows a header, as loggers write it."""
     fits_header = len(cells) == len(above) > 1 and all(above[1:])
-    symbols = [cell for cell in cells if not _UNIT_IN_WORDS.fullmatch(cell)]  # words alone may be names
-    return fits_header and bool(symbols) and all(map(_UNIT.fullmatch, symbols))
+    symbols = [cell for cell in cells if not _UNIT_IN_WORDS.fullmatch(cell)]
+    if fits_header and not symbols:
+        raise TableError(
+            f"it is ambiguous whether {cells[0]!r} names a column, or is the unit of {above[0]!r}. "
+            "Keep only the row of names above the numbers."
+        )
+    return fits_header and all(map(_UNIT.fullmatch, symbols))
 
 
 def _is_spoilt_number(cell: str, follows_text: bool) -> bool:
