@@ -148,6 +148,17 @@ def test_calls_may_not_share_an_output_file(name, tmp_path, monkeypatch):
         call("import sys; open(sys.argv[1], 'w').write('1'); print(1)", shared)
 
 
+def test_a_script_edited_between_calls_stops_the_run_until_it_is_restored(tmp_path):
+    (script := tmp_path / "sim.py").write_text("print(3)")
+    margin, row = command([*PYTHON, script], INPUTS).margin, (np.ones((1, 2)), np.array([7]))
+    assert margin(*row) == 3
+    script.write_text("print(4)")
+    with pytest.raises(harness.ConfigError, match="not as it was when the run began"):
+        margin(*row)
+    script.write_text("print(3)")
+    assert margin(*row) == 3
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,11 @@ class Program:
     def _one(self, row: list[float], seed: int) -> float:
         request = json.dumps(dict(zip(self.names, row, strict=True)), allow_nan=False) + "\n"
         before = stamps_of(self.files)
+        if _digest_as_of(self.files, tuple(before)) != self.code_version:
+            raise ConfigError(
+                f"One of {', '.join(self.files)}, which scenario.command names, is not as it was when the run began. "
+                "Restore it, on every worker's machine, and resume; or start again in a new folder."
+            )
         output = output_of(self.arguments, request.encode(), {"HARNESS_SEED": str(seed)}, self.timeout)
         for file, old, new in zip(self.files, before, stamps_of(self.files), strict=True):
             if old != new:  # parallel calls would read one another's results
@@ -64,6 +70,12 @@ class Program:
                     "Give a shared log by an absolute path that ends in .log."
                 )
         return _margin_in(output)
+
+
+@lru_cache(maxsize=16)
+def _digest_as_of(files: tuple[str, ...], stamps: tuple[int | None, ...]) -> str:
+    """The files are read again only once their `stamps` differ."""
+    return digest_of(files)
 
 
 def _margin_in(output: bytes) -> float:
