@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import harness
 from harness._calls.pacing import Pace
-from harness._calls.simulator import seeds_for
+from harness._calls.simulator import Batch, Simulator, seeds_for
 
 from .helpers import Q, figures, normal_scenario
 
@@ -64,6 +64,11 @@ def test_a_dead_worker_is_replaced_and_only_the_guilty_row_is_a_fault(executor, 
     assert result.estimate == steady.estimate
     left = set(psutil.Process().children(recursive=True)) - before
     assert all("resource_tracker" in " ".join(each.cmdline()) for each in left)
+
+
+def test_a_margin_sent_to_a_worker_still_names_its_file():
+    simulator, batch = Simulator(lambda x: 1 / 0), Batch(np.zeros((1, 1)))
+    assert simulator.portable()(batch).error == simulator(batch).error and __file__ in simulator(batch).error
 
 
 def test_a_call_that_hangs_is_a_time_out():

@@ -1,10 +1,12 @@
 """Sends code to the run's own workers, so that no two of them repeat each other's random draws."""
 
 import io
+import marshal
 import pickle
 import random
 import sys
 import threading
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -49,6 +51,8 @@ class _Pickler(cloudpickle.Pickler):
         """A generator arrives with fresh entropy in place of its state."""
         if isinstance(value, np.random.BitGenerator) or type(value) in (random.Random, np.random.RandomState):
             return type(value), ()
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which a fault's error gives
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 
