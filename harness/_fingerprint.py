@@ -2,9 +2,11 @@
 
 import functools
 import hashlib
+import logging
+import random
 import sys
-import sysconfig
 import types
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -12,12 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from ._imports import Sources, is_users, is_users_module
 from ._scenario import Scenario
 
 PROBES = np.array([-4.0, -1.0, 0.5, 3.0])  # deviations at which each input's distribution is sampled
-MOST_OBJECTS = 20_000
+MOST_OBJECTS = 200_000
+MOST_TENSOR_VALUES = 20_000
 DEEPEST = 12
-INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+GENERATORS = (random.Random, np.random.Generator, np.random.BitGenerator, np.random.RandomState)
 
 
 @dataclass(frozen=True)
@@ -27,35 +31,56 @@ class Fingerprint:
     held: str  # the values in its closure, globals and attributes
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Fingerprint":
-        values = scenario.to_physical(np.tile(PROBES[:, None], scenario.dimension))
+    def of(cls, scenario: Scenario, sources: Sources | None = None) -> "Fingerprint":
+        # Equal coordinates alone would not tell a correlation of 0.6 from one of 0.8.
+        uneven = 3 * np.sin(np.outer(PROBES, np.arange(1, scenario.dimension + 1)))
+        values = scenario.to_physical(np.vstack([np.tile(PROBES[:, None], scenario.dimension), uneven]))
         declared = [scenario.name, list(scenario.inputs), [f"{value:.9g}" for value in values.flat]]
         declared.append(repr([scenario.monotone, bool(scenario.convex), scenario.sum_of_terms]))
-        walk = _Walk()
-        walk.visit(scenario.margin, 0)
+        walk = _Walk(sources or Sources())
+        walk.explore(scenario.margin)
         # Bytecode differs between versions of Python, so the version is part of the code.
         return cls(_digest(declared), _digest([sys.version_info[:2], sorted(walk.code)]), walk.held.hexdigest()[:16])
 
 
 class _Walk:
-    def __init__(self) -> None:
+    """Breadth first, so that a large table cannot use up the limit before a parameter beside it is seen."""
+
+    def __init__(self, sources: Sources) -> None:
         self.code: set[str] = set()
         self.held = hashlib.sha256()
+        self._sources = sources
         self._seen: dict[int, object] = {}
+        self._names: set[str] = set()  # the globals and attributes that the user's code mentions
+        self._modules: list[dict[str, Any]] = []  # of each of the user's, the members that are not yet followed
 
-    def visit(self, value: Any, depth: int) -> None:
+    def explore(self, margin: object) -> None:
+        waiting = deque([(margin, 0)])
+        while waiting:
+            value, depth = waiting.popleft()
+            waiting.extend((part, depth + 1) for part in self._visit(value, depth))
+            if not waiting:
+                waiting.extend(
+                    (members.pop(name), 1) for members in self._modules for name in sorted(self._names & members.keys())
+                )
+
+    def _visit(self, value: Any, depth: int) -> list[Any]:
         if value is None or isinstance(value, str | bytes | int | float | complex | PurePath | np.generic):
-            self.held.update(repr(value).encode(errors="backslashreplace"))
-        elif isinstance(value, np.ndarray) and value.dtype != object:
-            self.held.update(value.tobytes())
+            self.held.update(f"{value!r},".encode(errors="backslashreplace"))
+        elif isinstance(value, np.ndarray) and value.dtype.kind not in "OVT":
+            self.held.update(f"{value.shape}{value.dtype}".encode() + value.tobytes())
         elif id(value) not in self._seen and depth < DEEPEST and len(self._seen) < MOST_OBJECTS:
             self._seen[id(value)] = value
-            for part in self._parts(value):
-                self.visit(part, depth + 1)
+            parts = self._parts(value)
+            self.held.update(b"%d(" % len(parts))
+            return parts
+        return []
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, types.FunctionType):
             return self._parts_of_function(value)
+        if isinstance(value, logging.Logger):  # it leads to every library's handlers, which differ between processes
+            return []
         if isinstance(value, types.MethodType):
             return [value.__func__, value.__self__]
         if isinstance(value, functools.partial):
@@ -66,25 +91,32 @@ class _Walk:
             return list(value)
         if isinstance(value, set | frozenset):
             return sorted(map(repr, value))
+        if isinstance(value, np.ndarray):  # its bytes would hold addresses or padding
+            return [value[name] for name in value.dtype.names] if value.dtype.names else [value.tolist()]
         if isinstance(value, types.ModuleType):
+            members = dict(_attributes(value))
+            if is_users_module(members.get("__name__", ""), members.get("__spec__")):
+                self._modules.append({name: each for name, each in members.items() if not name.startswith("__")})
             return []
         if isinstance(value, type):
             own = [
-                kind for kind in value.__mro__ if _is_users(getattr(sys.modules.get(kind.__module__), "__file__", ""))
+                kind for kind in value.__mro__ if is_users(getattr(sys.modules.get(kind.__module__), "__file__", ""))
             ]
-            members = [pair for kind in own for pair in vars(kind).items()]
-            return [each for name, each in members if isinstance(each, types.FunctionType) or not name.startswith("__")]
+            pairs = [pair for kind in own for pair in vars(kind).items()]
+            return [each for name, each in pairs if isinstance(each, types.FunctionType) or not name.startswith("__")]
         if isinstance(value, staticmethod | classmethod):
             return [value.__func__]
         if isinstance(value, property):
             return [value.fget, value.fset]
         if type(value).__module__.startswith("torch") and hasattr(value, "detach"):
-            return [value.detach().cpu().tolist() if value.numel() < MOST_OBJECTS else float(value.detach().sum())]
+            return [
+                value.detach().cpu().tolist() if value.numel() < MOST_TENSOR_VALUES else float(value.detach().sum())
+            ]
         if hasattr(type(value), "py_func") or "py_func" in _attributes(value):  # compiled by Numba
             return [value.py_func]
         if isinstance(version := _attributes(value).get("code_version"), str):
             self.code.add(_digest(version))
-        return [type(value), _attributes(value), _slots(value)]
+        return [type(value), _attributes(value) or _contents(value), _slots(value)]
 
     def _parts_of_function(self, function: types.FunctionType) -> list[Any]:
         parts: list[Any] = [function.__defaults__, function.__kwdefaults__, vars(function)]
@@ -93,14 +125,14 @@ class _Walk:
                 parts.append(cell.cell_contents)
             except ValueError:  # a variable that is not yet bound
                 continue
-        if _is_users(function.__code__.co_filename):
-            names: list[str] = []
-            self.code.add(_code_digest(function.__code__, names))
-            for value in [function.__globals__[name] for name in names if name in function.__globals__]:
-                if isinstance(value, types.ModuleType) and _is_users(getattr(value, "__file__", "")):
-                    parts += [vars(value)[name] for name in names if name in vars(value)]
-                parts.append(value)
-        return parts
+        if not is_users(function.__code__.co_filename):
+            return [*parts, function.__qualname__]
+        names: list[str] = []
+        self.code.add(_code_digest(function.__code__, names))
+        self._names.update(names)
+        for module in self._sources.imported_by(function.__code__, function.__globals__.get("__package__")):
+            self.code.add(_code_digest(module, []))
+        return parts + [function.__globals__[name] for name in names if name in function.__globals__]
 
 
 def _attributes(value: Any) -> Mapping[str, Any]:
@@ -117,9 +149,15 @@ def _slots(value: Any) -> Any:
         return None
 
 
-def _is_users(file: str | None) -> bool:
-    """Installed libraries are left to their version numbers."""
-    return not (file or "").startswith((*INSTALLED, "<frozen"))
+def _contents(value: Any) -> Any:
+    """What pickling would save of a compiled type, such as a deque. A generator's state differs in every process."""
+    if isinstance(value, GENERATORS) or type(value).__module__.startswith("torch"):
+        return None
+    try:
+        saved = value.__reduce_ex__(4)
+        return saved if isinstance(saved, str) else [*saved[1:3], *(list(items or ()) for items in saved[3:5])]
+    except Exception:  # it cannot be pickled
+        return None
 
 
 def _code_digest(code: types.CodeType, names: list[str]) -> str:

@@ -13,6 +13,7 @@ from ._errors import ConfigError
 from ._evaluator import Evaluator
 from ._fingerprint import Fingerprint
 from ._folder import FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, Folder
+from ._imports import Sources
 from ._manifest import MANIFEST, Manifest
 from ._report.gathering import gathered
 from ._report.page import sparing_the_result
@@ -30,12 +31,12 @@ class RunFolder(Folder):
 
     def __init__(self, path: Path, scenario: Scenario, manifest: Manifest) -> None:
         super().__init__(path)
-        self._scenario, self._manifest = scenario, manifest
+        self._scenario, self._manifest, self._sources = scenario, manifest, Sources()
 
     @contextmanager
     def opened(self, resume: bool) -> Iterator["RunFolder"]:
         with self.held():
-            fingerprint = Fingerprint.of(self._scenario)
+            fingerprint = Fingerprint.of(self._scenario, self._sources)
             if resume and self.holds(MANIFEST):
                 self._compare(Manifest.read(self.path), fingerprint)
             elif self.holds(MANIFEST, RESULT, FAILURES, JOURNAL, REPORT):
@@ -55,7 +56,7 @@ class RunFolder(Folder):
 
     def note_scenario(self) -> None:
         """A margin may change what it holds as it runs, and the same object may be given again to resume."""
-        known, now = self._manifest.fingerprints, asdict(Fingerprint.of(self._scenario))
+        known, now = self._manifest.fingerprints, asdict(Fingerprint.of(self._scenario, self._sources))
         if now not in known:
             self._manifest = replace(self._manifest, fingerprints=[*known, now])
             self.write(MANIFEST, self._manifest.encoded())

@@ -1,13 +1,17 @@
 """A run that is stopped in any way reaches the result of an unbroken one, and pays for no journalled call twice."""
 
 import json
+import logging
+import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
+from datetime import timedelta
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +22,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import harness
+from harness._fingerprint import Fingerprint
 
 from .helpers import Counted, figures, half_space, normal_scenario
 
@@ -245,6 +250,69 @@ def test_a_change_is_seen_wherever_the_margin_keeps_it(source, tmp_path):
         harness.run(scenario(1.0), out=tmp_path, resume=True)
 
 
+@pytest.mark.parametrize(
+    "held",
+    [
+        timedelta,
+        Decimal,
+        range,
+        lambda value: deque([value]),
+        lambda value: bytearray([value]),
+        lambda value: np.array(["car", value], object),
+        lambda value: np.array([(1, value)], np.dtype("u1,f8", align=True)),
+        lambda value: np.zeros(6).reshape(value, -1),
+        lambda value: {2: min, 3: max}[value],
+        lambda value: {2: np.minimum, 3: np.maximum}[value],
+        lambda value: {2: (31, 1), 3: (3, 11)}[value],
+        lambda value: {2: [[1], [2, 3]], 3: [[1, 2], [3]]}[value],
+        lambda value: {"road": [(metre, 0) for metre in range(25_000)], "limit": {"speed": value}},
+    ],
+)
+def test_any_kind_of_held_value_is_seen_and_a_generators_state_is_not(held):
+    def fingerprint(value):
+        kept = held(value), np.random.default_rng(), stats.norm(), logging.getLogger(str(time.monotonic_ns()))
+        return Fingerprint.of(normal_scenario(lambda x: kept))
+
+    assert fingerprint(2) == fingerprint(2) != fingerprint(3)
+
+
+def test_correlations_that_agree_on_the_diagonal_differ():
+    first, second = (Fingerprint.of(half_space(2, correlation=[[1, each], [each, 1]])) for each in (0.6, 0.8))
+    assert first.declared != second.declared
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import car.sim\nmargin = lambda x: car.sim.gap(x)",
+        "def build():\n from car import sim\n return lambda x: sim.gap(x)\nmargin = build()",
+        "def margin(x):\n from car.sim import gap\n return gap(x)",
+        "def margin(x):\n from car import front\n return front.sim.gap(x)",
+    ],
+)
+def test_an_edited_module_is_refused_however_it_is_imported(source, tmp_path, monkeypatch):
+    (car := tmp_path / "car").mkdir()
+    (car / "front.py").write_text("from . import sim")
+    (car / "sim.py").write_text(original := "def gap(x): return 3 - x[:, 0]")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def resumed():
+        try:
+            exec(source, names := {})
+            return harness.run(normal_scenario(names["margin"]), estimator="naive_mc", out=tmp_path / "o", resume=True)
+        finally:
+            for name in ("car", "car.sim", "car.front"):
+                sys.modules.pop(name, None)
+
+    whole = resumed()
+    (car / "sim.py").write_text(original.replace("3", "2"))
+    with pytest.raises(harness.ConfigError, match="code differs"):
+        resumed()
+    (car / "sim.py").write_text(f"# Reviewed.\n{original}")
+    assert figures(resumed()) == figures(whole)
+
+
 def test_a_parameter_of_another_way_of_failing_is_a_change(tmp_path):
     def scenario(limit):
         return normal_scenario(lambda x: np.minimum(3 - x[:, 0], 10 * (limit - x[:, 1])))
@@ -273,6 +341,36 @@ def test_every_call_of_an_outage_is_made_again(tmp_path):
     again = harness.run(scenario, out=tmp_path / "out", resume=True)
     assert left.read_text() == str(2000 - 650)
     assert figures(resumed) == figures(again) == figures(harness.run(scenario, **options))
+
+
+@pytest.mark.parametrize(
+    ("batch_size", "outages"),
+    [
+        (1, ["np.where(seeds % 10 < 8, np.nan, y)", "y if call < 5 else stop()"]),
+        (100, ["np.where(calls < 390, y, np.nan)"]),
+    ],
+    ids=["the retry is interrupted", "it starts within a batch"],
+)
+def test_no_fault_of_an_outage_is_left(batch_size, outages, tmp_path, monkeypatch):
+    def stop():
+        raise KeyboardInterrupt
+
+    def margin(x, seeds):
+        call = int(os.environ["CALL"])
+        os.environ["CALL"] = str(call + len(x))
+        y = np.where((x[:, 1] > 2) & (batch_size > 1), np.nan, 2.5 - x[:, 0])
+        state = {"np": np, "stop": stop, "y": y, "seeds": seeds, "call": call, "calls": call + np.arange(len(x))}
+        return eval(os.getenv("OUTAGE"), state)
+
+    def run(outage, **options):
+        monkeypatch.setenv("CALL", "0")
+        monkeypatch.setenv("OUTAGE", outage)
+        return harness.run(normal_scenario(margin, batch_size=batch_size), estimator="naive_mc", budget=2000, **options)
+
+    for outage in outages:
+        with pytest.raises((harness.RunError, KeyboardInterrupt)):
+            run(outage, out=tmp_path, resume=True)
+    assert figures(run("y", out=tmp_path, resume=True)) == figures(run("y"))
 
 
 def test_a_run_that_faults_stopped_resumes_once_their_cause_is_gone(tmp_path):

@@ -28,9 +28,9 @@ class _Answers:
 
     def add(self, record: Record) -> None:
         settled = np.ones(len(record.rows), dtype=bool) if record.error else ~np.isnan(record.margins)
-        rows = record.rows[settled]
-        self.count += int(np.count_nonzero(~self.done[rows]))
-        self.margins[rows], self.done[rows] = record.margins[settled], True
+        rows = record.rows
+        self.count += int(np.count_nonzero(settled)) - int(np.count_nonzero(self.done[rows]))
+        self.margins[rows], self.done[rows] = record.margins, settled
         if record.error:
             self.errors |= dict.fromkeys(rows.tolist(), record.error)
 
@@ -38,9 +38,11 @@ class _Answers:
         """Which rows are faults, up to the first unfinished one. That does not depend on the order of finishing."""
         return np.isnan(self.margins if self.count == len(self.done) else self.margins[: self.done.argmin()])
 
-    def forget_faults(self) -> None:
-        self.done &= ~np.isnan(self.margins)
-        self.count = int(self.done.sum())
+    def forget_faults(self) -> Record:
+        """Returns the record that says so."""
+        rows = np.flatnonzero(self.done & np.isnan(self.margins))
+        self.add(record := Record(rows, self.margins[rows]))
+        return record
 
 
 class Caller:
@@ -71,6 +73,7 @@ class Caller:
     def margins(self, first: int, values: np.ndarray, on_progress: Callable[[], None]) -> np.ndarray:
         """A margin for each row of physical values, or NaN for a fault. `first` is the index of the first call."""
         answers, seeds = _Answers(len(values)), self.seeds(first + np.arange(len(values)))
+        forgotten: list[Record] = []
 
         def batch_of(rows: np.ndarray) -> Batch:
             return Batch(values[rows], None if seeds is None else seeds[rows])
@@ -78,12 +81,14 @@ class Caller:
         def take(record: Record) -> None:
             answers.add(record)
             self.finished = first + answers.count
-            if not record.error:
+            if record.seconds and not record.error:
                 self._pace.observe(len(record.rows), record.seconds)
 
         def finished(record: Record) -> None:
             if self._journal:
-                self._journal.append(first, values, record)
+                for each in (*forgotten, record):  # not sooner, as the scenario may yet be refused
+                    self._journal.append(first, values, each)
+            forgotten.clear()
             take(record)
             on_progress()
             if self._stop_at(first, answers) is not None:
@@ -94,7 +99,7 @@ class Caller:
         if self._witnesses:
             self._witnesses.consider(values, answers.margins, batch_of)
         if self._stop_at(first, answers) is not None:  # these stopped the run before, and their cause may be gone
-            answers.forget_faults()
+            forgotten.append(answers.forget_faults())
         try:
             if answers.count < len(values):
                 self._simulate(np.flatnonzero(~answers.done), batch_of, finished)

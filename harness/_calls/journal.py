@@ -37,6 +37,7 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._index: list[tuple[int, int]] = []  # the first call of each record, and its place in the file
+        self._voids: list[tuple[int, int]] = []  # each `retry_from`, and its place in the file
         self._synced = time.monotonic()
         self.written = 0  # records, by this process
         try:
@@ -70,7 +71,8 @@ class Journal:
                         "scenario, a package or the kind of processor has changed, or a time limit steered the "
                         "search. Restore what changed, or start again in a new folder."
                     )
-                yield replace(record, rows=rows)
+                kept = record.rows < min((call for call, place in self._voids if place > offset), default=math.inf)
+                yield replace(record, rows=rows[kept], margins=record.margins[kept])
 
     def append(self, first: int, values: np.ndarray, record: Record) -> None:
         line = self._prefix + _sealed(_encoded(first, values[record.rows], record))
@@ -102,7 +104,7 @@ class Journal:
                     raise ConfigError(f"{self._path} has format {entry['format']}. Upgrade the harness to read it.")
                 has_format |= "format" in entry
                 if "retry_from" in entry:
-                    self._forget_from(entry["retry_from"])
+                    self._forget_from(entry["retry_from"], offset)
                     faults = []
                 if "calls" in entry:
                     self._index.append((entry["calls"][0][0], offset))
@@ -114,12 +116,13 @@ class Journal:
         prefix = (b"" if line.endswith(b"\n") else b"\n") + (b"" if has_format else _sealed({"format": FORMAT}))
         # A journal that ends in a row of faults looks like an outage, which may be over.
         if sum(max(stop - max(start, answered), 0) for start, stop in faults) >= LEAST_TO_STOP:
-            self._forget_from(answered)
+            self._forget_from(answered, offset)
             prefix += _sealed({"retry_from": answered})
         self._index.sort()
         return prefix
 
-    def _forget_from(self, call: int) -> None:
+    def _forget_from(self, call: int, place: int) -> None:
+        self._voids.append((call, place))  # for a record that has calls on both sides
         self._index = [each for each in self._index if each[0] < call]
 
 
