@@ -50,6 +50,7 @@ class _Walk:
         self.code: set[str] = set()
         self.held = hashlib.sha256()
         self._sources = sources
+        self._imported: set[str] = set()  # files
         self._seen: dict[int, object] = {}
         self._names: set[str] = set()  # the globals and attributes that the user's code mentions
         self._modules: list[dict[str, Any]] = []  # of each of the user's, the members that are not yet followed
@@ -130,7 +131,8 @@ class _Walk:
         names: list[str] = []
         self.code.add(_code_digest(function.__code__, names))
         self._names.update(names)
-        for module in self._sources.imported_by(function.__code__, function.__globals__.get("__package__")):
+        package = function.__globals__.get("__package__")
+        for module in self._sources.imported_by(function.__code__, package, self._imported):
             self.code.add(_code_digest(module, []))
         return parts + [function.__globals__[name] for name in names if name in function.__globals__]
 

@@ -28,16 +28,17 @@ class Sources:
     def __init__(self) -> None:
         self._compiled: dict[str, types.CodeType | None] = {}
 
-    def imported_by(self, code: types.CodeType, package: str | None) -> list[types.CodeType]:
-        """The modules that `code` imports as it runs, and those that they import in turn."""
-        found: dict[str, types.CodeType] = {}
+    def imported_by(self, code: types.CodeType, package: str | None, known: set[str]) -> list[types.CodeType]:
+        """The modules that `code` imports as it runs, and theirs in turn. Skips the `known` files, and adds to them."""
+        found = []
         waiting = [(code, package)]
         while waiting:
             for spec in (spec for name in _names_imported(*waiting.pop()) for spec in _specs_along(name)):
-                if spec.origin and spec.origin not in found and (module := self._read(spec.origin)):
-                    found[spec.origin] = module
+                if spec.origin and spec.origin not in known and (module := self._read(spec.origin)):
+                    known.add(spec.origin)
+                    found.append(module)
                     waiting.append((module, spec.parent))
-        return list(found.values())
+        return found
 
     def _read(self, file: str) -> types.CodeType | None:
         if file not in self._compiled:
