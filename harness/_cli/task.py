@@ -54,7 +54,7 @@ class Task:
         asked = isinstance(exposure, dict) or "exposure" in by_option(as_typed(about.overrides.task))
         if limit is not None or (asked and exposure is not None):  # a scenario's own file may carry its exposure
             raise ConfigError("exposure and require_total are for a campaign. Add -m, or drop them.")
-        text, code = self._perform(choices, settings, Path(about.runtime.output_dir), about, resume=False)
+        text, code = self._perform(choices, settings, Path(about.runtime.output_dir), about)
         print(text, flush=True)
         self.codes.append(code)
 
@@ -77,7 +77,7 @@ class Task:
             choices, settings = config.read(composed)
             record = replace(record, risk=_take_risk(settings, scenario, campaign))
             record.write(campaign, number)
-            text, code = self._perform(choices, settings, campaign / folder, about, resume=earlier is not None)
+            text, code = self._perform(choices, settings, campaign / folder, about, campaign, earlier is not None)
             print(title + text, flush=True)
         except Exception as error:
             print(title, end="", flush=True)
@@ -86,12 +86,17 @@ class Task:
 
     @exit_as_error()
     def _perform(
-        self, choices: dict[str, Choice], settings: dict[str, Any], folder: Path, about: Any, resume: bool
+        self,
+        choices: dict[str, Choice],
+        settings: dict[str, Any],
+        folder: Path,
+        about: Any,
+        campaign: Path | None = None,
+        resume: bool = False,
     ) -> tuple[str, ExitCode]:
         registry = Registry(self.files)
         display = ProgressDisplay(silent=os.getpid() != self.owner)  # jobs side by side would garble it
         if (preset := settings.pop("experiment", None)) is None:
-            campaign = Path(about.sweep.dir).absolute() if about.mode == RunMode.MULTIRUN else None
             return run_and_describe(registry, choices, settings, folder, display, resume, campaign)
         keys = {key.partition(".")[0] for key in by_option(as_typed(about.overrides.task))}
         if ignored := sorted(keys & {"scenario", "estimator", "require"}):
