@@ -5,6 +5,8 @@ from hypothesis import settings
 
 from harness._cli import main
 
+from .stopped_runs import PLUGIN, START, launch
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -22,3 +24,12 @@ def cli(tmp_path, monkeypatch, capfd):
         return code, *capfd.readouterr()
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    """The folder of a run of the logging plugin that nothing stopped."""
+    folder = tmp_path_factory.mktemp("unbroken")
+    (folder / "logged.py").write_text(PLUGIN)
+    assert launch(folder, *START).communicate()[0]
+    return folder / "out"

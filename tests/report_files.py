@@ -1,14 +1,15 @@
-"""Reads what a run wrote for its report."""
+"""Reads what a run wrote: its result and its report."""
 
 import html
 import json
 import re
+from pathlib import Path
 
 import harness
 
 
 def stored(folder, name="result.json"):
-    return json.loads((folder / name).read_text())
+    return json.loads(Path(folder, name).read_text())
 
 
 def text_of(folder, section=None):

@@ -1,5 +1,4 @@
 import csv
-import json
 import re
 import shutil
 import signal
@@ -10,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from .helpers import Q, figures
+from .report_files import stored
 
 HARNESS = Path(sys.executable).with_name("harness")
 PLUGIN = """
@@ -62,10 +62,6 @@ def plugin(tmp_path, monkeypatch):
 def table(path):
     with Path(path).open(newline="") as file:
         return list(csv.DictReader(file))
-
-
-def stored(folder):
-    return json.loads((Path(folder) / "result.json").read_text())
 
 
 def saved(path, text):

@@ -1,4 +1,3 @@
-import json
 import re
 import subprocess
 import sys
@@ -11,12 +10,10 @@ from harness._cli.command import SUBCOMMANDS
 from harness._registry import Registry
 from harness._settings import Settings
 
+from .report_files import stored
+
 EXAMPLE = Path(__file__).parents[1] / "examples" / "cut_in.py"
 QUICK = ("scenario=emergency_braking", "scenario.median_gap=20", "estimator=naive_mc")
-
-
-def stored(folder):
-    return json.loads((Path(folder) / "result.json").read_text())
 
 
 def test_the_installed_command_runs_a_users_scenario(tmp_path):
