@@ -65,7 +65,7 @@ class Shifted:
         failures = seen.points[seen.failed]
         centers = failures[np.argsort(np.linalg.norm(failures, axis=1))[: self.centers]]
         half_squares = np.square(centers).sum(axis=1) / 2
-        shares = softmax(-half_squares / 2)  # flatter than the density, so that a less likely way of failing gets draws
+        shares = softmax(-half_squares / 2)  # flatter than the density, so that a less likely failure mode gets draws
         evaluator.announce("importance sampling")
         chosen = run.rng.choice(centers, evaluator.remaining, p=shares)
         draws = evaluator.evaluate(chosen + run.rng.standard_normal(chosen.shape))

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 from ._errors import ConfigError, HarnessError, RunError
 
 if TYPE_CHECKING:
-    from ._api import run
-    from ._result import Result
-    from ._scenario import Scenario, SumOfTerms
+    from ._results.result import Result
+    from ._run.api import run
+    from ._scenario.scenario import Scenario, SumOfTerms
     from .hookspecs import hookimpl
 
 __all__ = ["ConfigError", "HarnessError", "Result", "RunError", "Scenario", "SumOfTerms", "hookimpl", "run"]
 
 # These load on first use, so that `harness --help` waits for neither NumPy nor SciPy.
 _HOMES = {
-    "run": "_api",
-    "Result": "_result",
-    "Scenario": "_scenario",
-    "SumOfTerms": "_scenario",
+    "run": "_run.api",
+    "Result": "_results.result",
+    "Scenario": "_scenario.scenario",
+    "SumOfTerms": "_scenario.scenario",
     "hookimpl": "hookspecs",
 }
 

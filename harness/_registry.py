@@ -12,7 +12,8 @@ from typing import Any
 
 import pluggy
 
-from . import _options, hookspecs
+from . import hookspecs
+from ._config.options import REQUIRED, option_defaults, resolve_options
 from ._errors import ConfigError, HarnessError, describe, unknown
 
 KINDS = ("scenario", "sampler", "estimator", "solver", "executor")
@@ -101,7 +102,7 @@ class Registry:
         if choice.name not in self.factories[kind]:
             raise self.unknown(kind, choice.name)
         factory = self.factories[kind][choice.name]
-        options = _options.resolve(factory, choice.options, prefix=f"{kind}.")
+        options = resolve_options(factory, choice.options, prefix=f"{kind}.")
         try:
             return factory(**options), options
         except HarnessError:
@@ -120,7 +121,7 @@ class Registry:
                 raise unknown("hook", caller.name, [n for n in vars(hookspecs) if n.startswith("harness_")])
             [implementation] = [each for each in caller.get_hookimpls() if each.plugin is plugin]
             # pluggy would silently pass the default, never the real value.
-            if any(default is not _options.REQUIRED for default in _options.defaults(implementation.function).values()):
+            if any(default is not REQUIRED for default in option_defaults(implementation.function).values()):
                 raise ConfigError(f"{caller.name} has an argument with a default value. Remove the default.")
             if (kind := caller.name.removeprefix("harness_").removesuffix("s")) in KINDS:
                 offered[kind] = self._checked(kind, implementation.function())

@@ -11,13 +11,13 @@ from typing import Protocol
 import numpy as np
 import pluggy
 
-from ._calls.simulator import Batch, Executor, Outcome, PortableSimulator, Simulator
 from ._errors import ConfigError
-from ._evaluator import Evaluator
-from ._findings import Assumption, Bound, Estimate, Findings
-from ._result import Result
-from ._samples import Samples
-from ._scenario import Scenario
+from ._evaluation.evaluator import Evaluator
+from ._evaluation.samples import Samples
+from ._evaluation.simulator import Batch, Executor, Outcome, PortableSimulator, Simulator
+from ._results.findings import Assumption, Bound, Estimate, Findings
+from ._results.result import Result
+from ._scenario.scenario import Scenario
 from .geometry.program import Program, Solution, Solver
 
 __all__ = [

@@ -51,7 +51,7 @@ def levels(
 
 
 def _threshold(margins: np.ndarray, survivor_share: float) -> float:
-    """Survivors lie strictly below it, so that tied particles share one fate and shares are real counts."""
+    """Survivors lie strictly below it, so that tied particles share one audit_outcome and shares are real counts."""
     ordered = np.sort(margins)
     threshold = ordered[min(math.ceil(survivor_share * len(ordered)), len(ordered) - 1)]
     above_least = ordered[ordered > ordered[0]]

@@ -2,9 +2,9 @@ import numpy as np
 from scipy import stats
 
 import harness
-from harness._calls.caller import Caller
-from harness._evaluator import Evaluator
-from harness._settings import Settings
+from harness._config.settings import Settings
+from harness._evaluation.caller import Caller
+from harness._evaluation.evaluator import Evaluator
 from harness.plugins.executors.serial import Serial
 from harness.plugins.solvers.gurobi import Gurobi
 from harness.plugins.solvers.native import Native

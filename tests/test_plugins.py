@@ -129,12 +129,6 @@ def test_the_examples_use_only_the_public_api():
                 assert {alias.name for alias in node.names} <= set(public[node.module])
 
 
-def test_imports_point_one_way():
-    mathematics = ("harness.statistics", "harness.geometry", "harness.learning")
-    mathematics += ("harness.models", "harness.search", "harness.tables")
+def test_the_core_imports_no_built_in_by_its_installed_name():
+    """import-linter knows them only as the folders `plugins` and `scenarios`."""
     assert not [each for each in imports("harness") if each[1].startswith(("harness.plugins", "harness.scenarios"))]
-    for folder in ("plugins", "scenarios"):
-        assert not [each for each in imports(folder) if each[1].startswith("harness._")]
-    for package in mathematics:
-        used = [module for _, module in imports(package.replace(".", "/")) if module.startswith("harness")]
-        assert all(module.startswith(mathematics) for module in used)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._errors import ConfigError
-from .._folder import RESULT
-from .._result import Result, read_result
-from .records import JobRecord, Plan, Risk, by_option
+from .._results.result import Result
+from .._storage.folder import RESULT
+from .._storage.results import read_result
+from .records import CampaignPlan, JobRecord, Risk, by_option
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ class Job:
 @dataclass(frozen=True)
 class Campaign:
     folder: Path
-    plan: Plan
+    plan: CampaignPlan
     jobs: list[Job]
 
     @classmethod
     def read(cls, folder: Path) -> "Campaign":
-        plan = Plan.read(folder)
+        plan = CampaignPlan.read(folder)
         return cls(folder, plan, [_job(folder, plan, number) for number in range(len(plan.jobs))])
 
     @property
@@ -47,7 +48,7 @@ class Campaign:
         return [name for name in names if len({job.options.get(name) for job in self.jobs}) > 1]
 
 
-def _job(campaign: Path, plan: Plan, number: int) -> Job:
+def _job(campaign: Path, plan: CampaignPlan, number: int) -> Job:
     options = by_option(plan.jobs[number])
     try:
         record = JobRecord.read(campaign, number)

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from .._errors import ConfigError
-from .._folder import Folder, read_stored
+from .._storage.folder import Folder, read_stored
 
 PLAN = "campaign.json"
 JOBS = "jobs"
@@ -12,7 +12,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Plan:
+class CampaignPlan:
     """Written before the first job starts. `jobs` holds each one's overrides, such as `seed=1`."""
 
     arguments: list[str]
@@ -21,7 +21,7 @@ class Plan:
     jobs: list[list[str]]
 
     @classmethod
-    def read(cls, folder: Path) -> "Plan":
+    def read(cls, folder: Path) -> "CampaignPlan":
         try:
             return cls(**read_stored(folder / PLAN, FORMAT))
         except TypeError as error:

@@ -10,9 +10,9 @@ from numbers import Real
 from typing import Any
 
 from .._errors import ConfigError, unknown
-from .._findings import Bound, Estimate, Findings
-from .._result import Result
-from .._verdict import Decision, Verdict, advice, decide, empirical_upper
+from .._results.findings import Bound, Estimate, Findings
+from .._results.result import Result
+from .._results.verdict import Decision, Verdict, advice, decide, empirical_upper
 from .jobs import Campaign, Job
 
 EXAMPLE = "exposure='{idm: 120, emergency_braking: 0.5}'"

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._findings import Findings
-from .._folder import Folder
+from .._results.findings import Findings
+from .._storage.folder import Folder
 from .jobs import Campaign, Job
 from .risk import Total
 

@@ -1,5 +1,5 @@
 """The `harness` command."""
 
-from .command import main
+from .entry import main
 
 __all__ = ["main"]

@@ -7,10 +7,10 @@ from pathlib import Path
 from .._campaign.jobs import Campaign, Job
 from .._campaign.risk import Total, totals
 from .._campaign.tables import SUMMARY, TOTALS, write_tables
-from .._findings import Bound
-from .._folder import REPORT, Folder
-from .._report.page import sparing_the_result
-from .._wording import rounded_up
+from .._report.page import warn_on_failure
+from .._results.findings import Bound
+from .._results.wording import rounded_up
+from .._storage.folder import REPORT, Folder
 from .outcome import AFTER_A_CRASH, VERDICT_CODES, WORST_FIRST, ExitCode, worst
 from .summary import WIDTH, figure_rows, laid_out
 
@@ -23,7 +23,7 @@ def sum_up(folder: Path) -> ExitCode:
     risks = totals(campaign)
     write_tables(campaign, risks)
     saved = [SUMMARY, *[TOTALS] * bool(risks)]
-    with sparing_the_result(folder / REPORT):
+    with warn_on_failure(folder / REPORT):
         from .._report.campaign import write_campaign_report  # imports Matplotlib
 
         Folder(folder).remove(REPORT)  # that of an earlier stop must not outlive a failure here

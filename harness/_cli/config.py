@@ -10,10 +10,10 @@ from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from .. import _options
+from .._config.options import REQUIRED, option_defaults
+from .._config.settings import Settings
 from .._errors import ConfigError, unknown
 from .._registry import DEFAULT_METHODS, KINDS, Choice, Registry
-from .._settings import Settings
 
 BUILT_IN = "harness.conf"
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
@@ -22,13 +22,13 @@ NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its 
 def store(registry: Registry) -> None:
     """Give Hydra a config for each plugin, made from its factory's signature."""
     configs = ConfigStore.instance()
-    configs.store(name="settings", node=_options.defaults(Settings))
+    configs.store(name="settings", node=option_defaults(Settings))
     for kind, factories in registry.factories.items():
         for name, factory in factories.items():
             node = {
-                option: MISSING if default is _options.REQUIRED else default
-                for option, default in _options.defaults(factory).items()
-                if default is _options.REQUIRED or _fits_yaml(default)
+                option: MISSING if default is REQUIRED else default
+                for option, default in option_defaults(factory).items()
+                if default is REQUIRED or _fits_yaml(default)
             }
             configs.store(group=kind, name=name, node={NAME: name} | node)
 
@@ -105,12 +105,12 @@ def _unknown_option(option: str, registry: Registry, arguments: list[str]) -> Co
     kind, dot, own = option.partition(".")
     if not dot or kind not in KINDS:
         return unknown(
-            "option", option, [*KINDS, "experiment", "exposure", "require_total", *_options.defaults(Settings)]
+            "option", option, [*KINDS, "experiment", "exposure", "require_total", *option_defaults(Settings)]
         )
     chosen = [argument.partition("=")[2] for argument in arguments if argument.startswith(f"{kind}=")]
     names = chosen[-1].split(",") if chosen else [({"scenario": "idm"} | DEFAULT_METHODS).get(kind, "")]
     factories = registry.factories[kind]
-    offered = {name: set(_options.defaults(factories[name])) for name in names if name in factories}
+    offered = {name: set(option_defaults(factories[name])) for name in names if name in factories}
     lacking = [name for name, options in offered.items() if own not in options]
     if len(lacking) < len(offered):
         return ConfigError(

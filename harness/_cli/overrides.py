@@ -28,7 +28,7 @@ def tidied(arguments: list[str]) -> list[str]:
     return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
 
 
-def put_off(arguments: list[str]) -> list[str]:
+def deferred(arguments: list[str]) -> list[str]:
     """Each plugin's option in a form that Hydra checks only once a job has chosen its plugins."""
     parse = OverridesParser.create().parse_override
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import RunError
-from .._manifest import MANIFEST
 from .._registry import Choice, Registry
-from .._run import execute
+from .._run.job import execute
+from .._storage.manifest import MANIFEST
 from .outcome import VERDICT_CODES, ExitCode
 from .progress import ProgressDisplay
 from .summary import summary

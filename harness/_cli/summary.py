@@ -5,11 +5,21 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._findings import Findings
-from .._folder import REPORT
-from .._result import Result
-from .._verdict import Decision, Verdict
-from .._wording import EMPIRICAL, STATUS, basis, fate, naive_calls, percent, reason, rounded_down, rounded_up
+from .._results.findings import Findings
+from .._results.result import Result
+from .._results.verdict import Decision, Verdict
+from .._results.wording import (
+    EMPIRICAL,
+    STATUS,
+    audit_outcome,
+    basis,
+    naive_calls,
+    percent,
+    reason,
+    rounded_down,
+    rounded_up,
+)
+from .._storage.folder import REPORT
 
 LABEL_WIDTH = 13
 WIDTH = 100
@@ -58,7 +68,7 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         extent = f"complete within {search['radius']:g} deviations" if search["complete"] else "a partial list"
         yield "Search", f"{len(result.diagnostics['dominating_points'])} dominating point(s), {extent}"
     for name, assumption in result.assumptions.items():
-        yield "Assumption", f"{name}: {fate(assumption)}"
+        yield "Assumption", f"{name}: {audit_outcome(assumption)}"
         yield from (("", line) for line in _counterexample(assumption.counterexample or {}))
     if not result.assumptions:
         yield "Assumptions", "none declared"

@@ -14,17 +14,17 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
-from .._campaign.records import JOBS, PLAN, Plan, by_option
+from .._campaign.records import JOBS, PLAN, CampaignPlan, by_option
 from .._campaign.risk import check_exposures
 from .._campaign.tables import SUMMARY
+from .._config.settings import may_change
 from .._errors import ConfigError
-from .._folder import LOCK, RESULT, Folder
-from .._settings import may_change
+from .._storage.folder import LOCK, RESULT, Folder
 from .campaign import sum_up
 from .config import refuse_shadowed
-from .fixed import fixed_options
 from .outcome import ExitCode
 from .overrides import as_typed
+from .resume_options import fixed_options
 from .task import kept_record
 
 _current: ContextVar["Sweep"] = ContextVar("sweep")
@@ -69,13 +69,15 @@ class Sweep:
         given = by_option(as_typed(config.hydra.overrides.hydra))
         if "hydra.run.dir" in given and "hydra.sweep.dir" not in given:
             raise ConfigError("hydra.run.dir is for a single run. Name a campaign's folder with hydra.sweep.dir.")
-        plan = Plan(self._arguments, [str(file) for file in self._files], str(Path.cwd()), _planned_jobs(config))
+        plan = CampaignPlan(
+            self._arguments, [str(file) for file in self._files], str(Path.cwd()), _planned_jobs(config)
+        )
         if isinstance(config.exposure, DictConfig):
             check_exposures(plan.scenarios, config.exposure)
         folder = Folder(Path(config.hydra.sweep.dir))
         self._held.enter_context(folder.held())
         if self._resumed:
-            if _fixed(plan) != _fixed(Plan.read(folder.path)):
+            if _fixed(plan) != _fixed(CampaignPlan.read(folder.path)):
                 raise ConfigError(
                     f"The jobs are no longer those that {folder.path} began with. Restore its YAML files."
                 )
@@ -115,7 +117,7 @@ def _planned_jobs(config: DictConfig) -> list[list[str]]:
     return [list(job) for batch in BasicSweeper.split_arguments(overrides, None) for job in batch]
 
 
-def _require_finished_jobs_unchanged(config: DictConfig, plan: Plan, folder: Path) -> None:
+def _require_finished_jobs_unchanged(config: DictConfig, plan: CampaignPlan, folder: Path) -> None:
     """They are kept, so an edited YAML file would leave a campaign of two configurations."""
     loader = GlobalHydra.instance().config_loader()
     for number, overrides in enumerate(plan.jobs):
@@ -131,5 +133,5 @@ def _require_finished_jobs_unchanged(config: DictConfig, plan: Plan, folder: Pat
                 )
 
 
-def _fixed(plan: Plan) -> list[list[str]]:
+def _fixed(plan: CampaignPlan) -> list[list[str]]:
     return [sorted(each for each in job if not may_change(each.partition("=")[0])) for job in plan.jobs]

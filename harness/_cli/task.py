@@ -10,19 +10,19 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from .. import _options
-from .._campaign.records import JobRecord, Plan, Risk, by_option
+from .._campaign.records import CampaignPlan, JobRecord, Risk, by_option
 from .._campaign.risk import check_exposures, exposure_of, split_confidence
+from .._config.options import resolve_options
+from .._config.settings import Settings
 from .._errors import ConfigError
 from .._experiments import PLOT, TABLE, Context, run_experiment
 from .._registry import Choice, Registry
-from .._result import finished_result
-from .._settings import Settings
+from .._storage.results import finished_result
 from . import config
-from .fixed import fixed_options
 from .outcome import AFTER_A_CRASH, ExitCode, exit_as_error, message_of, report
 from .overrides import as_typed
 from .progress import ProgressDisplay
+from .resume_options import fixed_options
 from .single import run_and_describe
 
 RAN_TO_ITS_END = (ExitCode.DONE, ExitCode.FAILED, ExitCode.UNDECIDED)
@@ -126,8 +126,8 @@ def _take_risk(settings: dict[str, Any], scenario: str, campaign: Path) -> Risk 
         return None
     if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not 0 < limit < 1e300):
         raise ConfigError(f"require_total is {limit!r}. Give a number of failures above 0, such as 1e-4.")
-    confidence = Settings(**_options.resolve(Settings, {"confidence": settings["confidence"]})).confidence
-    scenarios = Plan.read(campaign).scenarios or [scenario]
+    confidence = Settings(**resolve_options(Settings, {"confidence": settings["confidence"]})).confidence
+    scenarios = CampaignPlan.read(campaign).scenarios or [scenario]
     if isinstance(exposures, dict):
         check_exposures(scenarios, exposures)
     settings["confidence"] = split_confidence(confidence, len(scenarios))

@@ -9,8 +9,8 @@ from hydra._internal.sources_registry import SourcesRegistry
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
+from .._config.yaml_text import not_yaml, read_text, without_tabs
 from .._errors import ConfigError
-from .._text import not_yaml, read_text, without_tabs
 
 
 class FileConfigSource(file_config_source.FileConfigSource):

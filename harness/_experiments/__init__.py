@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .. import _options
+from .._config.options import resolve_options
 from .._errors import ConfigError, unknown
-from .._folder import RESULT, Folder
+from .._storage.folder import RESULT, Folder
 from .binomial import binomial_bounds
 from .comparison import comparison
 from .exhibit import Context, Exhibit
@@ -31,7 +31,7 @@ def run_experiment(preset: Mapping[str, Any], context: Context) -> Exhibit:
     options = dict(preset)
     if (kind := options.pop("kind", None)) not in KINDS:
         raise unknown("kind of experiment", kind, KINDS)
-    perform = KINDS[kind](**_options.resolve(KINDS[kind], options, prefix="experiment."))
+    perform = KINDS[kind](**resolve_options(KINDS[kind], options, prefix="experiment."))
     folder = Folder(context.folder)
     with folder.held():
         if folder.holds(TABLE, PLOT, RESULT):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _options
+from .._config.options import resolve_options
+from .._config.settings import Settings
 from .._errors import ConfigError
-from .._settings import Settings
 from ..statistics.binomial import METHODS
 from .exhibit import Context, Exhibit
 
@@ -40,7 +40,7 @@ def binomial_bounds(
         )
 
     def perform(context: Context) -> Exhibit:
-        confidence = Settings(**_options.resolve(Settings, context.settings)).confidence
+        confidence = Settings(**resolve_options(Settings, context.settings)).confidence
         published = paper["bounds"] if (probability, confidence) == (paper["probability"], paper["confidence"]) else {}
         rows = []
         for expected, name in product(expected_failures, METHODS):

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import _options
-from .._api import choice_of
+from .._config.options import resolve_options
 from .._errors import ConfigError, unknown
 from .._registry import Choice
-from .._result import Result
-from .._run import execute
+from .._results.result import Result
+from .._run.api import choice_of
+from .._run.job import execute
 from .comparison_plot import Entry, plot
 from .exhibit import Context, Exhibit
 
@@ -62,7 +62,7 @@ def comparison(
 
 
 def _method(label: str, given: dict[str, Any]) -> Method:
-    _options.resolve(Method, given, prefix=f"experiment.methods.{label}.")
+    resolve_options(Method, given, prefix=f"experiment.methods.{label}.")
     return Method(**given)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._result import Result
+from .._results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,13 +88,15 @@ def _draw(axes: "Axes", row: float, entry: Entry, reach: float) -> None:
 
     result = entry.result
     if estimate := result.estimate:
-        fate = "covers" if estimate.interval[0] <= entry.truth <= estimate.interval[1] else "misses"
-        fate = fate if result.status == "complete" else "unfinished"
+        audit_outcome = "covers" if estimate.interval[0] <= entry.truth <= estimate.interval[1] else "misses"
+        audit_outcome = audit_outcome if result.status == "complete" else "unfinished"
         label = (
-            "estimate, flagged by its status" if fate == "unfinished" else f"estimate whose interval {fate} the truth"
+            "estimate, flagged by its status"
+            if audit_outcome == "unfinished"
+            else f"estimate whose interval {audit_outcome} the truth"
         )
-        axes.plot(placed(*estimate.interval), [row, row], color=COLOURS[fate])
-        mark(estimate.value, row, "o", COLOURS[fate], label)
+        axes.plot(placed(*estimate.interval), [row, row], color=COLOURS[audit_outcome])
+        mark(estimate.value, row, "o", COLOURS[audit_outcome], label)
     for bound, side, marker in ((result.lower, "lower", ">"), (result.upper, "upper", "<")):
         if bound:
             mark(bound.value, row, marker, COLOURS["bound"], f"{bound.grade} {side} bound", bound.grade == "certified")

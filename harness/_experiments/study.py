@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from .._registry import Choice
-from .._result import Result
-from .._run import execute
+from .._results.result import Result
+from .._run.job import execute
 from .exhibit import Context, Exhibit
 
 if TYPE_CHECKING:

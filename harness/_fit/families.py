@@ -12,8 +12,8 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import least_squares
 
-from .._declared import family_of, parameter_names
 from .._errors import ConfigError
+from .._scenario.inputs_file import family_of, parameter_names
 from .cells import Cells
 
 QUARTILES = np.array([0.25, 0.5, 0.75])

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import yaml
 
-from .._declared import EXTENT_KEYS, FORMAT
 from .._errors import ConfigError, unknown
+from .._scenario.inputs_file import EXTENT_KEYS, FORMAT
 from ..tables import TableError, read_table
 from .columns import choose_columns
 from .dependence import Copula, fit_copula

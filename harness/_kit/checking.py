@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .. import _options
+from .._config.options import REQUIRED, option_defaults
 from .._errors import ConfigError
 from .._registry import Choice, Registry
-from .._scenario import Scenario
+from .._scenario.scenario import Scenario
 from . import estimator_checks, executor_checks, sampler_checks, scenario_checks, solver_checks
 from .checks import Line, cause_of
 from .probe import Probe
@@ -49,8 +49,8 @@ class Examination:
         return self.registry.build(self.kind, self.choice)[0]
 
     def _lacks_an_option(self) -> bool:
-        defaults = _options.defaults(self.registry.factories[self.kind][self.choice.name])
-        return any(value is _options.REQUIRED and name not in self.choice.options for name, value in defaults.items())
+        defaults = option_defaults(self.registry.factories[self.kind][self.choice.name])
+        return any(value is REQUIRED and name not in self.choice.options for name, value in defaults.items())
 
     def _flaw(self, plugin: object) -> str | None:
         if self.kind == "scenario":

@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import get_args
 
 from .._errors import ConfigError
-from .._findings import Bound, Estimate, Findings, Grade, Status
 from .._registry import Registry
-from .._scenario import Scenario
+from .._results.findings import Bound, Estimate, Findings, Grade, Status
+from .._scenario.scenario import Scenario
 from ..hookspecs import Estimator
-from . import bench, problems
+from . import problems, watched_run
 from .checks import Mistake, Note, Skip, Suite
 
 BUDGETS = (2003, 10_007, 100_003)  # the first that it accepts is used; primes, so that batches do not divide them
@@ -23,19 +23,19 @@ class EstimatorTrial:
     registry: Registry
     build: Callable[[], Estimator]
 
-    def attempt(self, problem: Scenario, seed: int = 0) -> bench.Attempt:
+    def attempt(self, problem: Scenario, seed: int = 0) -> watched_run.Attempt:
         for budget in BUDGETS:
-            attempt = bench.watched(self.registry, problem, budget, seed, lambda run: self.build().estimate(run))
+            attempt = watched_run.watched(self.registry, problem, budget, seed, lambda run: self.build().estimate(run))
             if attempt.asked or not isinstance(attempt.error, ConfigError):
                 return attempt
         raise Skip(f"It refuses the test problem: {attempt.error}")
 
     @cached_property
-    def first(self) -> bench.Attempt:
+    def first(self) -> watched_run.Attempt:
         return self.attempt(problems.overload())
 
     @cached_property
-    def again(self) -> bench.Attempt:
+    def again(self) -> watched_run.Attempt:
         return self.attempt(problems.overload())
 
 
@@ -61,7 +61,7 @@ def agrees_with_a_known_answer(trial: EstimatorTrial) -> None:
         if findings.status != "complete":
             raise Note(f"Its status on an easy problem is {findings.status}, so only certified bounds were compared.")
         return
-    told = f"The true probability is {problems.TRUTH:.3e}, but at {bench.CONFIDENCE:.1%} confidence {miss}."
+    told = f"The true probability is {problems.TRUTH:.3e}, but at {watched_run.CONFIDENCE:.1%} confidence {miss}."
     if not _miss(_valid_findings(trial.attempt(problems.overload(), seed=1))):
         raise Note(f"{told} With another seed it was right, so that may be chance. Measure its coverage.")
     raise Mistake(
@@ -78,7 +78,7 @@ def claims_no_certainty_without_a_failure(trial: EstimatorTrial) -> None:
     if lower and lower.value > 0:
         raise Mistake(f"It gave a lower bound of {lower.value:.1e} for a scenario that never fails.")
     # However n calls are placed, some set of probability p is hit with a chance of at most n p.
-    least = bench.CONFIDENCE / (attempt.asked + 1)
+    least = watched_run.CONFIDENCE / (attempt.asked + 1)
     if upper and upper.grade == "certified" and not upper.assumes and upper.value < least:
         raise Mistake(
             f"It saw no failure in {attempt.asked:,} calls, and certified {upper.value:.1e} with no assumption. Those "
@@ -91,7 +91,7 @@ def claims_no_certainty_without_a_failure(trial: EstimatorTrial) -> None:
         )
 
 
-def _require_within_budget(attempt: bench.Attempt) -> None:
+def _require_within_budget(attempt: watched_run.Attempt) -> None:
     if attempt.asked > attempt.budget:
         raise Mistake(
             f"It asked for {attempt.asked:,} calls from a budget of {attempt.budget:,}. Cut the last batch to "
@@ -99,7 +99,7 @@ def _require_within_budget(attempt: bench.Attempt) -> None:
         )
 
 
-def _valid_findings(attempt: bench.Attempt) -> Findings:
+def _valid_findings(attempt: watched_run.Attempt) -> Findings:
     if not isinstance(findings := attempt.result(), Findings):
         raise Mistake(f"estimate returned {type(findings).__name__}. Return harness.hookspecs.Findings.")
     if findings.status not in get_args(Status):
@@ -148,9 +148,9 @@ def _miss(findings: Findings) -> str | None:
 SUITE = Suite(
     essential=(keeps_to_the_budget, returns_valid_findings),
     others=(
-        bench.calls_only_through_the_evaluator,
-        bench.follows_the_seed,
-        bench.leaves_global_random_state_alone,
+        watched_run.calls_only_through_the_evaluator,
+        watched_run.follows_the_seed,
+        watched_run.leaves_global_random_state_alone,
         repeats_its_figures,
         agrees_with_a_known_answer,
         claims_no_certainty_without_a_failure,

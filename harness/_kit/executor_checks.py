@@ -7,8 +7,8 @@ from numbers import Integral
 
 import numpy as np
 
-from .._calls.simulator import Batch, Executor, Outcome, Simulator
 from .._errors import ConfigError, HarnessError
+from .._evaluation.simulator import Batch, Executor, Outcome, Simulator
 from .checks import Line, Mistake, Suite, cause_of
 
 WORKERS = 2

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from .. import _options
+from .._config.options import REQUIRED, option_defaults
 from .._registry import Registry
 
 WIDTH = 120
@@ -27,7 +27,7 @@ def _entries(registry: Registry, kind: str) -> Iterator[str]:
         yield f"  {name} ({registry.origins[kind, name]})"
         if description := _description(name, factory):
             yield _indented(description)
-        if options := _options.defaults(factory):
+        if options := option_defaults(factory):
             yield _indented("  ".join(f"{kind}.{option}={_shown(default)}" for option, default in options.items()))
 
 
@@ -45,7 +45,7 @@ def _description(name: str, factory: Callable[..., Any]) -> str:
 
 def _shown(default: Any) -> str:
     """As it would be typed."""
-    if default is _options.REQUIRED:
+    if default is REQUIRED:
         return "(required)"
     if default is None or isinstance(default, bool):
         return {None: "null", True: "true", False: "false"}[default]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._scenario import Scenario
+from .._scenario.scenario import Scenario
 from .checks import Mistake, Note, Skip
 from .probe import Probe
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._calls.simulator import Batch, Simulator, seeds_for, takes_seeds
-from .._scenario import Scenario
+from .._evaluation.simulator import Batch, Simulator, seeds_for, takes_seeds
+from .._scenario.scenario import Scenario
 from .checks import Mistake
 
 LIKELY_ROWS = 5

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from .._scenario import Scenario, SumOfTerms
+from .._scenario.scenario import Scenario, SumOfTerms
 from ..models.graph import ReluGraph
 from ..models.known import Component, KnownModel
 

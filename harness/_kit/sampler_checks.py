@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from .._evaluation.samples import Samples
 from .._registry import Registry
-from .._samples import Samples
-from .._scenario import Scenario
+from .._scenario.scenario import Scenario
 from ..hookspecs import Sampler
-from . import bench, problems
+from . import problems, watched_run
 from .checks import Mistake, Note, Suite
 
 CALLS = 307  # about Stage 1 at the least budget; a prime, so that rounds do not divide it
@@ -22,17 +22,17 @@ class SamplerTrial:
     registry: Registry
     build: Callable[[], Sampler]
 
-    def attempt(self, problem: Scenario) -> bench.Attempt:
-        return bench.watched(
+    def attempt(self, problem: Scenario) -> watched_run.Attempt:
+        return watched_run.watched(
             self.registry, problem, BUDGET, 0, lambda run: self.build().explore(run.evaluator, CALLS, run.rng)
         )
 
     @cached_property
-    def first(self) -> bench.Attempt:
+    def first(self) -> watched_run.Attempt:
         return self.attempt(problems.overload())
 
     @cached_property
-    def again(self) -> bench.Attempt:
+    def again(self) -> watched_run.Attempt:
         return self.attempt(problems.overload())
 
 
@@ -72,7 +72,7 @@ def copes_without_a_failure(trial: SamplerTrial) -> None:
     _require_samples(attempt)
 
 
-def _require_within_calls(attempt: bench.Attempt) -> None:
+def _require_within_calls(attempt: watched_run.Attempt) -> None:
     if attempt.asked > CALLS:
         raise Mistake(
             f"It asked for {attempt.asked:,} calls where it was given {CALLS}. Keep to the argument `calls`: "
@@ -80,7 +80,7 @@ def _require_within_calls(attempt: bench.Attempt) -> None:
         )
 
 
-def _require_samples(attempt: bench.Attempt) -> None:
+def _require_samples(attempt: watched_run.Attempt) -> None:
     if not isinstance(samples := attempt.result(), Samples):
         raise Mistake(f"explore returned {type(samples).__name__}. Return the Samples from evaluator.evaluate.")
     if len(samples) < 2:
@@ -94,10 +94,10 @@ def _rows(samples: Samples) -> set[tuple[float, ...]]:
 SUITE = Suite(
     essential=(keeps_to_its_calls, returns_samples),
     others=(
-        bench.calls_only_through_the_evaluator,
+        watched_run.calls_only_through_the_evaluator,
         returns_what_it_simulated,
-        bench.follows_the_seed,
-        bench.leaves_global_random_state_alone,
+        watched_run.follows_the_seed,
+        watched_run.leaves_global_random_state_alone,
         finds_both_outcomes,
         copes_without_a_failure,
     ),

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._calls.simulator import Simulator, seeds_for
 from .._errors import HarnessError, describe
+from .._evaluation.simulator import Simulator, seeds_for
 from .checks import Mistake, Note, Skip, Suite
 from .monotone_check import leaves_monotone_unrefuted
 from .probe import Probe

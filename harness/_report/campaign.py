@@ -7,12 +7,12 @@ from urllib.parse import quote
 
 from .._campaign.jobs import Campaign, Job
 from .._campaign.risk import Total
-from .._findings import Bound, Findings
-from .._folder import REPORT
-from .._result import Result
+from .._results.findings import Bound, Findings
+from .._results.result import Result
+from .._storage.folder import REPORT
+from .command_line import campaign_command
 from .page import write_page
 from .ranges import Row, rows_plot
-from .repeating import campaign_command
 from .sweep_plot import colours_of, sweep_plot
 
 MOST_ROWS = 24  # in a plot

@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import _wording
 from .._errors import HarnessError, describe
-from .._folder import REPORT, Folder
+from .._results import wording
+from .._storage.folder import REPORT, Folder
 
 if TYPE_CHECKING:
     import jinja2
@@ -20,7 +20,7 @@ def write_page(folder: Path, template: str, **content: Any) -> None:
 
 
 @contextmanager
-def sparing_the_result(file: Path) -> Iterator[None]:
+def warn_on_failure(file: Path) -> Iterator[None]:
     """A failure to make a report's `file` is a warning, since the result is already saved."""
     try:
         yield
@@ -40,11 +40,11 @@ def _templates() -> "jinja2.Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["wording"] = _wording
+    environment.globals["wording"] = wording
     environment.filters |= {
-        "down": _wording.rounded_down,
-        "up": _wording.rounded_up,
-        "percent": _wording.percent,
+        "down": wording.rounded_down,
+        "up": wording.rounded_up,
+        "percent": wording.percent,
         "figure": "{:.2e}".format,
         "count": "{:,}".format,
         "number": lambda value: f"{value:.5g}" if isinstance(value, int | float) else "not finite",

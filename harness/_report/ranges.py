@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._findings import Bound, Findings
-from .._wording import rounded_down, rounded_up
+from .._results.findings import Bound, Findings
+from .._results.wording import rounded_down, rounded_up
 from .canvas import BLUE, GREY, INK, PALE, RED, Decades, as_svg, figure_of, label, panels
 
 ROW_HEIGHT = 0.3  # inches

@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ConfigError
-from .._findings import Assumption, Bound
-from .._folder import PLOTS, RESULT
-from .._manifest import Manifest
 from .._registry import KINDS
-from .._result import Result, read_result
-from .material import Material
+from .._results.findings import Assumption, Bound
+from .._results.result import Result
+from .._storage.folder import PLOTS, RESULT
+from .._storage.manifest import Manifest
+from .._storage.results import read_result
+from .command_line import run_command
 from .page import write_page
+from .plot_data import PlotData
 from .ranges import figures_plot
-from .repeating import run_command
 from .run_plots import Course, convergence_plot, region_plot
 
 MOST_INPUTS_SHOWN = 15  # of a counterexample
@@ -28,38 +29,38 @@ MEANINGS = {
 def write_run_report(folder: Path) -> None:
     """From the stored files, even straight after the run, so that a rebuilt report is the same."""
     result = read_result(folder / RESULT)
-    material, lack = _material(folder, result)
+    plot_data, lack = _plot_data(folder, result)
     course, empirical_upper = Course.of(result), _second_upper(result)
     write_page(
         folder,
         "run.html",
         result=result,
-        material=material,
+        plot_data=plot_data,
         lack=lack,
         meanings=MEANINGS,
         course=course,
         empirical_upper=empirical_upper,
         counterexamples={name: _counterexample(each) for name, each in result.assumptions.items()},
         figures_plot=figures_plot(result, empirical_upper, result.decision.limit if result.decision else None),
-        convergence_plot=convergence_plot(result, course, material),
-        region_plot=region_plot(material.panels if material else []),
-        command=material.command if material else _spelt_out_command(folder),
+        convergence_plot=convergence_plot(result, course, plot_data),
+        region_plot=region_plot(plot_data.panels if plot_data else []),
+        command=plot_data.command if plot_data else _spelt_out_command(folder),
         plugins={kind: _plugin(result.options[kind]) for kind in KINDS if kind in result.options},
         settings={name: value for name, value in result.options.items() if name not in KINDS and value is not None},
     )
 
 
-def _material(folder: Path, result: Result) -> tuple[Material | None, str]:
+def _plot_data(folder: Path, result: Result) -> tuple[PlotData | None, str]:
     """Or else what is wrong with its file."""
     if not (folder / PLOTS).exists():
         return None, "is missing"
     try:
-        material = Material.read(folder)
+        plot_data = PlotData.read(folder)
     except ConfigError:
         return None, "is damaged, or from a newer harness"
-    if (material.calls, material.status) != (result.calls, result.status):
+    if (plot_data.calls, plot_data.status) != (result.calls, result.status):
         return None, "is from another result"
-    return material, ""
+    return plot_data, ""
 
 
 def _spelt_out_command(folder: Path) -> str | None:

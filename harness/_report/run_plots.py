@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from .._result import Result
+from .._results.result import Result
 from .canvas import AMBER, BLUE, GREY, INK, PALE, RED, Decades, as_svg, dots, figure_of, label, panels
-from .material import Material, Panel
+from .plot_data import Panel, PlotData
 from .ranges import marks
 
 WIDE = 100  # positive values that span this ratio get a logarithmic axis
@@ -42,18 +42,18 @@ class Course:
 
 
 @as_svg
-def convergence_plot(result: Result, course: Course | None, material: Material | None) -> Figure | None:
-    steps = (material.nearest_failure or material.lowest_margin) if material else []
+def convergence_plot(result: Result, course: Course | None, plot_data: PlotData | None) -> Figure | None:
+    steps = (plot_data.nearest_failure or plot_data.lowest_margin) if plot_data else []
     if not (course or steps):
         return None
     made = panels(bool(course) + bool(steps), 2.6)
     if course:
         _draw_course(made[0], course, result)
-    if material and steps:
-        calls, values = np.array([*steps, [material.calls, steps[-1][1]]]).T
+    if plot_data and steps:
+        calls, values = np.array([*steps, [plot_data.calls, steps[-1][1]]]).T
         made[-1].step(calls, values, where="post", color=INK, linewidth=1.4)
-        quantity = "likeliest failure (deviations)" if material.nearest_failure else "lowest margin"
-        made[-1].set(xlabel="calls", ylabel=quantity, xlim=(0, material.calls))
+        quantity = "likeliest failure (deviations)" if plot_data.nearest_failure else "lowest margin"
+        made[-1].set(xlabel="calls", ylabel=quantity, xlim=(0, plot_data.calls))
     return figure_of(made[0])
 
 

@@ -16,7 +16,7 @@ MOMENTUM = 0.9
 SQUARE_MOMENTUM = 0.99
 WARM_UP_STEPS = 20
 DECAY = 0.02
-SPARSITY = 0.02  # an L1 penalty on the first layer: a way of failing tends to involve few of many inputs
+SPARSITY = 0.02  # an L1 penalty on the first layer: a failure mode tends to involve few of many inputs
 
 
 def cosine_schedule(rate: float, steps: int) -> list[float]:

@@ -18,7 +18,7 @@ def settle(
     """Move each start toward N(0, spread^2 I) restricted to the predicted failure set.
 
     The moves are preconditioned Crank-Nicolson steps, which do not slow down with the dimension.
-    Nothing is resampled, so a way of failing that has a start keeps it, however unlikely it looks.
+    Nothing is resampled, so a failure mode that has a start keeps it, however unlikely it looks.
     """
     points, count = starts.astype(np.float32), len(starts)
     scores = model.score(points)

@@ -71,7 +71,7 @@ def _broadened(mixture: Mixture, factor: float, least: float) -> Mixture:
 def _tangents(model: Model, particles: np.ndarray) -> Shifts:
     """Dominating points of the half-spaces that touch the score's level sets at the particles.
 
-    They are thinned so that each way of failing has one before any has many.
+    They are thinned so that each failure mode has one before any has many.
     """
     normals = unit_vectors(model.gradient(particles))
     depths = np.maximum(np.einsum("nd,nd->n", normals, particles), 0)

@@ -74,7 +74,7 @@ class Surrogate:
         self.classifier, self.slope = _Head(self._network, LABEL), _Head(self._network, MARGIN)
         if self._surface is not None and lead >= 0:
             self.slope = self._surface
-            # A way of failing that only the network has learned outweighs a sharper boundary elsewhere.
+            # A failure mode that only the network has learned outweighs a sharper boundary elsewhere.
             if _errors(self._surface, points, margins) <= _errors(self.classifier, points, margins) + lead:
                 self.classifier = self._surface
 

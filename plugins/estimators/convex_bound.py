@@ -14,8 +14,8 @@ from harness import ConfigError, Scenario
 from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 
-from ._audit import AUDIT_SHARE, probe
-from ._stages import trained_on
+from ._steps.audit import AUDIT_SHARE, probe
+from ._steps.stages import trained_on
 
 LEAST_BUDGET = 500
 PILOT_SHARE = 0.1

@@ -7,8 +7,8 @@ from harness import ConfigError
 from harness.hookspecs import Findings, Run
 
 from .._cross_entropy import LEAST_ELITES, Step, check_options, rounds
-from ._weighted import COMMON, from_terms, not_converged, simulated_terms, with_naive_bound
-from .naive_mc import count_failures
+from ._steps.counting import count_failures
+from ._steps.weighted import COMMON, from_terms, not_converged, simulated_terms, with_naive_bound
 
 DRAWS_SHARE = 1 / 16  # of the budget in each round: enough rounds to go 15 deviations out
 FINAL_SHARE = 0.25  # of the budget, the least that is kept for the estimate

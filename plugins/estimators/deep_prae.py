@@ -10,10 +10,10 @@ from harness.hookspecs import Assumption, Bound, Findings, Run, Samples
 from harness.learning.surrogate import Surrogate
 from harness.statistics.means import betting_lower
 
-from ._audit import check_monotone, declared, probe
-from ._screening import Round
-from ._stages import LEAST_BUDGET, correlation_warnings, explore, has_boundary, refuted, trained_on
-from ._weighted import not_converged
+from ._steps.audit import check_monotone, declared, probe
+from ._steps.screening import Round
+from ._steps.stages import LEAST_BUDGET, correlation_warnings, explore, has_boundary, refuted, trained_on
+from ._steps.weighted import not_converged
 from .convex_bound import consistent_with, convex_upper
 from .deep_prae_mod import DeepPraeMod, outer_limit, second_stage
 from .monotone_band import band_bounds

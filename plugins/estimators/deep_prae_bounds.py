@@ -11,13 +11,13 @@ from harness.statistics.binomial import exact_upper
 from harness.statistics.known_set import dominating_mixture, weighted_hits
 from harness.statistics.means import Mean, betting_lower
 
-from ._audit import check_monotone
-from ._cleared_faults import covering_cleared_faults
-from ._stages import LEAST_BUDGET, correlation_warnings, described, explore, explore_and_probe, refuted
-from ._weighted import weight_quality
+from ._steps.audit import check_monotone
+from ._steps.cleared_faults import covering_cleared_faults
+from ._steps.stages import LEAST_BUDGET, correlation_warnings, described, explore, explore_and_probe, refuted
+from ._steps.weighted import weight_quality
 
 if TYPE_CHECKING:
-    from ._learned_set import LearnedSet
+    from ._steps.learned_set import LearnedSet
 
 MOST_INPUTS = 500  # past this, not one point of a hull fits in the calibration
 NAIVE_SHARE = 0.05
@@ -84,7 +84,7 @@ class _DeepPraeBound:
         )
 
     def _learn_and_bound(self, run: Run, samples: Samples, signs: np.ndarray | None) -> Findings:
-        from ._learned_set import calibrate_empirically, calibrate_exactly  # imports PyTorch
+        from ._steps.learned_set import calibrate_empirically, calibrate_exactly  # imports PyTorch
 
         if self.outer and samples.failed.all():
             return Findings(upper=Bound(1.0, "certified", (), "deep_prae_ub"))

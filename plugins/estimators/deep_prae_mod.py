@@ -11,11 +11,11 @@ from harness.geometry.dominating import dominating_among
 from harness.hookspecs import Estimate, Findings, Run, Samples
 from harness.learning.surrogate import Surrogate
 
-from ._audit import check_monotone
-from ._screening import ROUND_WEIGHTS, Round, screened_rounds
-from ._stages import LEAST_BUDGET, described, explore, has_boundary, trained_on
-from ._weighted import judged, not_converged
-from .naive_mc import Count
+from ._steps.audit import check_monotone
+from ._steps.counting import Count
+from ._steps.screening import ROUND_WEIGHTS, Round, screened_rounds
+from ._steps.stages import LEAST_BUDGET, described, explore, has_boundary, trained_on
+from ._steps.weighted import judged, not_converged
 
 # Past any of these, the interval is not to be trusted.
 WORST_RELATIVE_ERROR = 0.25

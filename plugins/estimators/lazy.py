@@ -14,8 +14,8 @@ from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 from harness.statistics.means import betting_lower
 
-from ._cleared_faults import covering_cleared_faults
-from ._stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
+from ._steps.cleared_faults import covering_cleared_faults
+from ._steps.stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
 
 SPLITS = 10_000
 UPPER_DRAWS = 50_000

@@ -15,9 +15,9 @@ from harness.learning.particles import last_safe_along
 from harness.learning.surrogate import Model, Surrogate
 from harness.statistics.binomial import exact_lower, exact_upper
 
-from ._audit import check_monotone
-from ._cleared_faults import cleared_faults, covering_cleared_faults
-from ._stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
+from ._steps.audit import check_monotone
+from ._steps.cleared_faults import cleared_faults, covering_cleared_faults
+from ._steps.stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
 
 if TYPE_CHECKING:
     from harness.geometry.band import Band

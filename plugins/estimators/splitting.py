@@ -10,8 +10,8 @@ from harness import ConfigError
 from harness.hookspecs import Estimate, Findings, Run
 
 from .._splitting import Level, check_share, levels
-from ._weighted import WeightLimits, judged, not_converged, with_naive_bound
-from .naive_mc import Count
+from ._steps.counting import Count
+from ._steps.weighted import WeightLimits, judged, not_converged, with_naive_bound
 
 LEAST_BUDGET = 500
 LEAST_SURVIVORS = 2

@@ -15,9 +15,9 @@ from harness.statistics.tilting import MIDDLES, Terms, Tilt
 from harness.statistics.weights import hedged_shares
 
 from .._widening import widen
-from ._audit import AUDIT_SHARE, shown
-from ._correlated_sum import Aim, Excess, aim_at
-from ._weighted import from_terms, not_converged, simulated_terms
+from ._steps.audit import AUDIT_SHARE, shown
+from ._steps.correlated_sum import Aim, Excess, aim_at
+from ._steps.weighted import from_terms, not_converged, simulated_terms
 
 LEAST_BUDGET = 300
 AUDITED_BUDGET = 100_000  # past this, more probes would only take memory
@@ -59,7 +59,7 @@ class Tilted:
             largest = float((np.exp(log_bounds) / shares).max())  # on the part of the set that the list covers
             diagnostics["intervals"] = Mean.of(draws.terms).intervals(largest, 1 - run.confidence)
         warnings = [
-            f"The list of tilts is partial. The way of failing that it leaves out has a probability of up to about "
+            f"The list of tilts is partial. The failure mode that it leaves out has a probability of up to about "
             f"{np.exp(aim.log_mass):.1e}, which the estimate and its intervals will usually miss."
             for aim in every[len(used) :]
         ]

@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 from harness.hookspecs import Findings, Run
 
 from .._uniform import WIDEST, Cube, check_half_width, grow_cube
-from ._weighted import COMMON, from_terms, not_converged, simulated_terms, with_naive_bound
-from .naive_mc import count_failures
+from ._steps.counting import count_failures
+from ._steps.weighted import COMMON, from_terms, not_converged, simulated_terms, with_naive_bound
 
 LEAST_BUDGET = 200
 PILOT_SHARE = 0.03

@@ -16,12 +16,12 @@ from harness.hookspecs import Bound, Findings, Run
 from harness.statistics.means import Mean
 from harness.statistics.mixture import Gaussian
 
-from ._weighted import Weighed, from_terms, not_converged, simulated_terms
+from ._steps.weighted import Weighed, from_terms, not_converged, simulated_terms
 
 if TYPE_CHECKING:
     from harness.models.known import KnownModel
 
-    from ._known_model import ComponentSearch
+    from ._steps.known_model import ComponentSearch
 
 LEAST_BUDGET = 200
 FARTHEST = 37.0  # deviations; the normal tail underflows just beyond
@@ -67,8 +67,8 @@ class WhiteBox:
         run.need_budget(LEAST_BUDGET)
         from harness.search.dominating import Plan
 
-        from ._known_model import CUT_DEPTH, ModelAudit, search_components
-        from ._model_sampling import proposal_at, screened_terms
+        from ._steps.known_model import CUT_DEPTH, ModelAudit, search_components
+        from ._steps.model_sampling import proposal_at, screened_terms
 
         model = _with_correlation(model, run.scenario)
         radius = min(self.radius, FARTHEST)

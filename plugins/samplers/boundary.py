@@ -1,4 +1,4 @@
-"""Finds every way of failing that it can, then samples along the likely part of their boundary."""
+"""Finds every failure mode that it can, then samples along the likely part of their boundary."""
 
 from dataclasses import dataclass
 

@@ -36,11 +36,11 @@ def command(
     arguments, files = resolved(command)
     # The inputs' names are known only once a scenario has read them.
     draft = Scenario(name, inputs, np.zeros, monotone=monotone, convex=convex, correlation=correlation, batch_size=1)
-    return replace(draft, margin=Program(arguments, tuple(draft.inputs), timeout, files, digest_of(files)))
+    return replace(draft, margin=CommandMargin(arguments, tuple(draft.inputs), timeout, files, digest_of(files)))
 
 
 @dataclass(frozen=True)
-class Program:
+class CommandMargin:
     """The margin. `code_version` covers the content of `files`, so that an edited simulator resumes no run."""
 
     arguments: tuple[str, ...]

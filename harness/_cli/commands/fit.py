@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from ..._errors import ConfigError
-from ..._folder import Folder
+from ..._storage.folder import Folder
 from ..outcome import ExitCode
 
 

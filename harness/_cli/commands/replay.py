@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._calls.simulator import Batch, Simulator, takes_seeds
 from ..._errors import ConfigError, RunError
-from ..._failures import Failures, read_failures
-from ..._fingerprint import Fingerprint
-from ..._folder import FAILURES, Folder
-from ..._manifest import Manifest
+from ..._evaluation.simulator import Batch, Simulator, takes_seeds
 from ..._registry import Choice, Registry
-from ..._scenario import Scenario
+from ..._scenario.scenario import Scenario
+from ..._storage.failures import Failures, read_failures
+from ..._storage.fingerprint import Fingerprint
+from ..._storage.folder import FAILURES, Folder
+from ..._storage.manifest import Manifest
 from ..outcome import ExitCode
-from ..stored import surroundings
+from ..restore import surroundings
 from ..trace_plot import trace_png
 
 PLOT = "replay.png"

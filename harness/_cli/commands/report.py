@@ -9,11 +9,11 @@ from ..._campaign.records import PLAN
 from ..._campaign.risk import totals
 from ..._campaign.tables import write_tables
 from ..._errors import ConfigError
-from ..._folder import REPORT, RESULT, Folder
-from ..._manifest import MANIFEST
 from ..._report.campaign import write_campaign_report
-from ..._report.page import sparing_the_result
+from ..._report.page import warn_on_failure
 from ..._report.run import write_run_report
+from ..._storage.folder import REPORT, RESULT, Folder
+from ..._storage.manifest import MANIFEST
 from ..outcome import ExitCode
 
 
@@ -49,6 +49,6 @@ def _rebuild_campaign(folder: Path) -> None:
     if missing := [run for run in runs if run.holds(RESULT) and not run.holds(REPORT)]:
         print(f"The campaign's report is ready. Drawing {len(missing):,} missing run report(s).", file=sys.stderr)
         for run in missing:
-            with sparing_the_result(run.path / REPORT), run.held():
+            with warn_on_failure(run.path / REPORT), run.held():
                 write_run_report(run.path)
         write_campaign_report(campaign, risks)

@@ -7,16 +7,16 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from ..._campaign.records import PLAN, Plan
+from ..._campaign.records import PLAN, CampaignPlan
+from ..._config.settings import MAY_CHANGE, may_change
 from ..._errors import ConfigError
-from ..._manifest import Manifest
 from ..._registry import DEFAULT_METHODS, Choice, Registry
-from ..._settings import MAY_CHANGE, may_change
-from ..jobs import run_jobs
+from ..._storage.manifest import Manifest
+from ..launch import run_jobs
 from ..outcome import ExitCode
 from ..progress import ProgressDisplay
+from ..restore import surroundings
 from ..single import run_and_describe
-from ..stored import surroundings
 
 LAUNCHER = ("hydra/launcher", "hydra.launcher.")
 CHANGEABLE = f"{', '.join(MAY_CHANGE)}, and a campaign's hydra/launcher"
@@ -34,7 +34,7 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         raise ConfigError(f"{fixed[0]} cannot change on resuming. Only these can: {CHANGEABLE}.")
     if not is_campaign:
         return _resume_run(folder, arguments.plugins, changes)
-    plan = Plan.read(folder)
+    plan = CampaignPlan.read(folder)
     # Another executor or launcher does not take the options of the old one.
     dropped = tuple(f"{key.replace('/', '.')}." for key in changes)
     keys = [argument.lstrip("+").partition("=")[0] for argument in plan.arguments]

@@ -1,1 +1,0 @@
-"""What happens beneath the evaluator: batches, workers, faults and the journal."""

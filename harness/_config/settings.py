@@ -1,0 +1,42 @@
+"""The options of a run that belong to no plugin."""
+
+from dataclasses import dataclass
+
+from .._errors import ConfigError
+
+MAX_WORKERS = 1024
+MAY_CHANGE = ("executor", "workers", "retries", "max_fault_share")  # when a run is resumed
+
+
+def may_change(option: str) -> bool:
+    return option.lstrip("+").partition(".")[0] in MAY_CHANGE
+
+
+@dataclass(frozen=True)
+class Settings:
+    budget: int = 10_000
+    seed: int = 0
+    confidence: float = 0.95
+    require: float | None = None
+    evidence: str = "certified"
+    workers: int = 1
+    retries: int = 1
+    max_fault_share: float = 0.5
+
+    def __post_init__(self) -> None:
+        if self.budget < 1:
+            raise ConfigError(f"budget is {self.budget}. Give a positive number of calls, such as 10000.")
+        if self.seed < 0:
+            raise ConfigError(f"seed is {self.seed}. Give a whole number from 0 up.")
+        if not 0.5 <= self.confidence < 1:
+            raise ConfigError(f"confidence is {self.confidence:g}. Give at least 0.5 and below 1, such as 0.95.")
+        if self.require is not None and not 0 < self.require < 1:
+            raise ConfigError(f"require is {self.require:g}. Give a probability between 0 and 1, such as 1e-6.")
+        if self.evidence not in ("certified", "empirical"):
+            raise ConfigError(f"evidence is {self.evidence!r}. Give certified or empirical.")
+        if not 1 <= self.workers <= MAX_WORKERS:
+            raise ConfigError(f"workers is {self.workers}. Give a whole number from 1 to {MAX_WORKERS}.")
+        if not 0 <= self.retries <= 100:
+            raise ConfigError(f"retries is {self.retries}. Give a whole number from 0 to 100.")
+        if not 0 <= self.max_fault_share <= 1:
+            raise ConfigError(f"max_fault_share is {self.max_fault_share:g}. Give a share from 0 to 1.")

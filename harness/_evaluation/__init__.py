@@ -1,0 +1,1 @@
+"""Between an estimator and a simulator: the evaluator, batches, faults and the journal."""

@@ -1,0 +1,162 @@
+"""Boils a run's calls down to the data of its report's plots, while the scenario is at hand."""
+
+import math
+
+import numpy as np
+
+from .._evaluation.evaluator import Evaluator
+from .._evaluation.samples import Samples
+from .._results.result import Result
+from .._scenario.scenario import Scenario
+from .failure_modes import failure_modes, input_slopes, mode_direction, mode_weights
+from .inputs import assumed_by
+from .plot_data import Failure, Input, Pairs, Panel, PlotData
+
+MOST_MODES = 12
+MOST_INPUTS = 15  # by influence; the drivers of each mode are added
+MOST_DRIVERS, LEAST_DRIVER, LEADING = 3, 0.1, 0.5  # how many, the least share of each, and that of all together
+MOST_POINTS = 450  # of each outcome in a panel
+MOST_FITTED_FAILURES = 1000  # beside the even sample, which may hold few
+ONE_SIDED = 0.9  # of an input's influence must push to one side for that side to be named
+LARGEST_DRAWN = 1e150  # a simulator may return the largest float for "safe", which would overflow an axis
+WINDOW = 2.5  # deviations shown around the median and the modes; exploring calls go much further
+
+
+def collect_plot_data(result: Result, evaluator: Evaluator, command: str) -> PlotData:
+    scenario, failures, history = evaluator.scenario, evaluator._failures, evaluator._history
+    names, sample = list(scenario.inputs), history.sample
+    known = sample.without_faults()
+    calls = _with_failures(known, failures)
+    found, every_mode = failure_modes(failures, calls, _exact_rows(result, failures))
+    modes = found[:MOST_MODES]
+    points = failures.points[[mode.row for mode in modes]]
+    directions = np.array([mode.direction for mode in modes if mode.direction is not None])
+    if not modes and len(known):  # the nearest miss stands in
+        direction = mode_direction(known.points[known.margins.argmin()], known)
+        directions = np.array([] if direction is None else [direction])
+
+    slopes = input_slopes(directions, scenario._factor) if len(directions) else np.empty((0, len(names)))
+    medians = scenario.to_physical(np.zeros((1, len(names))))[0]
+    shares = pushes = np.zeros(len(names))
+    if len(slopes):
+        weights = mode_weights(points, directions, failures.points) if modes else np.ones(1)
+        shares, pushes = weights @ np.square(slopes), weights @ (slopes * np.abs(slopes))
+    drivers = [_drivers(slope) for slope in slopes]
+    ranked = np.argsort(-shares.round(9), kind="stable").tolist()
+    wanted = {*ranked[:MOST_INPUTS], *(column for each in drivers for column in each)}
+    columns = [column for column in ranked if column in wanted]
+
+    def described(column: int) -> Input:
+        if not len(slopes):
+            return Input(names[column], medians[column], None, None)
+        side = "higher" if pushes[column] > 0 else "lower"
+        danger = side if abs(pushes[column]) >= (2 * ONE_SIDED - 1) * shares[column] else "either"
+        return Input(names[column], medians[column], shares[column], danger)
+
+    values, deviations = scenario.to_physical(points), scenario.correlated(points)
+    listed = [
+        Failure(
+            row=mode.row + 1,
+            distance=float(np.linalg.norm(points[index])),
+            margin=margin if math.isfinite(margin := float(failures.margins[mode.row])) else None,
+            values=values[index, columns].tolist(),
+            deviations=deviations[index, columns].tolist(),
+            drivers=[
+                f"{'high' if slopes[index, column] > 0 else 'low'} {names[column]}"
+                for column in (drivers[index] if drivers else [])
+            ],
+        )
+        for index, mode in enumerate(modes)
+    ]
+    shown = calls + sample[sample.faulty]
+    panels = [_input_panel(scenario, shown, failures[[mode.row for mode in modes]], ranked[:2])] if len(shown) else []
+    if len(names) > 2 and len(directions):
+        panels.append(_direction_panel(calls, failures[[mode.row for mode in modes[:1]]], directions[0]))
+    return PlotData(
+        calls=result.calls,
+        status=result.status,
+        command=command,
+        dimension=len(names),
+        correlated=not scenario.independent,
+        assumed=assumed_by(scenario),
+        inputs=[described(column) for column in columns],
+        ways=listed,
+        every_way=every_mode and len(found) <= MOST_MODES,
+        panels=panels,
+        nearest_failure=[list(step) for step in history.nearest_failure.steps],
+        lowest_margin=[list(step) for step in history.lowest_margin.steps if abs(step[1]) < LARGEST_DRAWN],
+    )
+
+
+def _with_failures(sample: Samples, failures: Samples) -> Samples:
+    """Each call once, as a repeat would make a fit look surer than it is."""
+    both = sample + failures[_spaced(len(failures), MOST_FITTED_FAILURES)]
+    return both[sorted({point.tobytes(): row for row, point in enumerate(both.points)}.values())]
+
+
+def _spaced(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _exact_rows(result: Result, failures: Samples) -> set[int]:
+    """The failures that are dominating points of the real model: those that the estimator lists with a margin."""
+    listed = result.diagnostics.get("dominating_points")
+    distances = [
+        each["distance"]
+        for each in (listed if isinstance(listed, list) else [])
+        if isinstance(each, dict) and {"distance", "margin"} <= each.keys()
+    ]
+    norms = np.linalg.norm(failures.points, axis=1)
+    return {int(row) for distance in distances for row in np.flatnonzero(np.isclose(norms, distance, rtol=1e-9))}
+
+
+def _drivers(slope: np.ndarray) -> list[int]:
+    """The few inputs that lead a mode, or none if its influence is spread thin."""
+    shares = np.square(slope)
+    leaders = np.argsort(-shares, kind="stable")[:MOST_DRIVERS]
+    return [int(column) for column in leaders if shares[column] >= LEAST_DRIVER and shares[leaders].sum() >= LEADING]
+
+
+def _input_panel(scenario: Scenario, calls: Samples, modes: Samples, columns: list[int]) -> Panel:
+    names = list(scenario.inputs)
+    scores, marked = (scenario.correlated(each.points)[:, columns] for each in (calls, modes))
+    if len(modes):
+        low, high = marked.min(axis=0, initial=0) - WINDOW, marked.max(axis=0, initial=0) + WINDOW
+        inside = ((scores >= low) & (scores <= high)).all(axis=1)
+        calls, scores = calls[inside], scores[inside]
+
+    def physical(scores: np.ndarray) -> np.ndarray:
+        marginals = [scenario._marginals[column] for column in columns]
+        return np.column_stack([each.to_physical(score) for each, score in zip(marginals, scores.T, strict=True)])
+
+    labels = [names[column] for column in columns]
+    if len(columns) == 2:
+        median = physical(np.zeros((1, 2)))[0].tolist()
+        return _panel("inputs", labels, calls, physical(scores), physical(marked), median)
+    places = np.column_stack([physical(scores), np.where(calls.faulty, np.nan, calls.margins)])
+    return _panel(
+        "margin", [*labels, "margin"], calls, places, np.column_stack([physical(marked), modes.margins]), None
+    )
+
+
+def _direction_panel(calls: Samples, mode: Samples, direction: np.ndarray) -> Panel:
+    along, reach = calls.points @ direction, mode.points @ direction
+    inside = np.ones(len(calls), dtype=bool)
+    if len(mode):
+        inside = np.linalg.norm(calls.points, axis=1) <= np.linalg.norm(mode.points) + WINDOW
+        inside |= inside.sum() < MOST_POINTS // 4
+    places = np.column_stack([along, calls.margins])[inside]
+    labels = [f"deviations toward {'mode 1' if len(mode) else 'the lowest margin'}", "margin"]
+    return _panel("direction", labels, calls[inside], places, np.column_stack([reach, mode.margins]), None)
+
+
+def _panel(
+    kind: str, labels: list[str], calls: Samples, places: np.ndarray, modes: np.ndarray, median: list[float] | None
+) -> Panel:
+    def pairs(rows: np.ndarray) -> Pairs:
+        rows = rows[(np.abs(rows) < LARGEST_DRAWN).all(axis=1)]
+        return [[float(f"{value:.9g}") for value in row] for row in rows[_spaced(len(rows), MOST_POINTS)].tolist()]
+
+    safe, failing, faults = (pairs(places[rows]) for rows in (~calls.failed, calls.really_failed, calls.faulty))
+    marked = pairs(modes)  # all or none, since they are numbered by their order
+    return Panel(kind, labels, safe, failing, faults, marked if len(marked) == len(modes) else [], median)

@@ -1,0 +1,1 @@
+"""Findings, their review, and verdicts."""

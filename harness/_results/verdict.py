@@ -1,0 +1,103 @@
+"""Whether a requirement is met, what decided that, and what would settle it if nothing did."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from scipy.special import ndtri
+
+from .findings import Bound, Findings
+
+Verdict = Literal["pass", "fail", "undecided"]
+
+AFFORDABLE = 100  # times the calls made; past this, naive sampling is mentioned last
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`bound` is the one that decided. Without one, `advice` says what most likely would."""
+
+    limit: float
+    evidence: str
+    bound: Bound | None = None
+    advice: str | None = None
+
+
+def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, Decision]:
+    """A certified bound always has the first word. An empirical one has none in a run that did not converge."""
+    lower, upper = findings.lower, findings.upper
+    candidates = [(_graded(lower, "certified"), _graded(upper, "certified"))]
+    if evidence == "empirical" and findings.status != "not_converged":
+        candidates.append((_graded(lower, "empirical"), empirical_upper(findings)))
+    for low, high in candidates:
+        if low and low.value > limit:
+            return "fail", Decision(limit, evidence, low)
+        if high and high.value <= limit:
+            return "pass", Decision(limit, evidence, high)
+    return "undecided", Decision(limit, evidence)
+
+
+def advised(decision: Decision, findings: Findings, calls: int, confidence: float) -> Decision:
+    if decision.bound or findings.status in ("interrupted", "error"):
+        return decision
+    return replace(decision, advice=advice(findings, decision.limit, calls, confidence))
+
+
+def _graded(bound: Bound | None, grade: str) -> Bound | None:
+    return bound if bound and bound.grade == grade else None
+
+
+def empirical_upper(findings: Findings) -> Bound | None:
+    """The default estimator keeps its empirical bound in the diagnostics when it also has a certified one."""
+    kept = findings.diagnostics.get("empirical_upper")
+    return _graded(findings.upper, "empirical") or (kept and Bound(kept, "empirical", (), "calibrated_classifier"))
+
+
+def advice(findings: Findings, limit: float, calls: int, confidence: float) -> str:
+    estimate = findings.estimate
+    if estimate and findings.diagnostics.get("estimate_without_faults", math.inf) <= limit < estimate.interval[1]:
+        return "The faults, counted as failures, stand in the way. Mend the simulator where it breaks."
+    if findings.status == "not_converged":
+        return f"The run did not converge. Follow its warnings, or try budget={_rounded_up(4 * max(calls, 2500))}."
+    if estimate and estimate.interval[0] > limit:
+        if not _graded(findings.lower, "certified"):
+            return "It most likely fails. To certify that, use estimator=deep_prae, which gives a lower bound."
+        return f"It most likely fails. To raise the lower bound past the limit, try budget={_rounded_up(4 * calls)}."
+    if estimate and estimate.value > 0 and estimate.interval[1] > limit and findings.status == "complete":
+        gap = max(abs(estimate.value - limit), estimate.std_error)
+        budget = _rounded_up(max(4, (3 * estimate.std_error / gap) ** 2) * calls)
+        return f"The probability is too near the limit to tell. Try budget={budget}, or improve the system."
+    return _advice_to_pass(findings, limit, calls, confidence)
+
+
+def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: float) -> str:
+    upper, guess = findings.upper, findings.estimate.value if findings.estimate else 0.0
+    # Enough naive calls for the exact bound to clear the limit about nine times in ten.
+    spread = ndtri(confidence) * math.sqrt(limit) + 1.3 * math.sqrt(guess)
+    by_spread = (spread / (limit - guess)) ** 2 if 0 < guess < limit else 0.0
+    naive_calls = max(-math.log1p(-confidence) / limit, by_spread)
+    naive = f"certify it with no assumption by estimator=naive_mc budget={_rounded_up(naive_calls)}"
+    untested = {name for name, each in findings.assumptions.items() if each.verdict == "untested"}
+    if upper is None and not any(each.verdict == "refuted" for each in findings.assumptions.values()):
+        steps = ["get an upper bound from estimator=deep_prae"]
+    elif upper and upper.grade == "certified" and upper.assumes:
+        steps = [f"tighten the certified bound with budget={_rounded_up(4 * calls)}"]
+    elif upper and upper.grade == "certified" and untested & {"monotone", "convex"}:
+        steps = ["use estimator=deep_prae, which certifies a bound from the declaration"]
+    elif findings.assumptions:
+        steps = ["find a declaration that stands and that the estimator can use (see the warnings)"]
+    else:
+        steps = ["declare the scenario monotone or convex, if it is"]
+    steps = [naive, *steps] if naive_calls <= AFFORDABLE * calls else [*steps, naive]
+    if (empirical := empirical_upper(findings)) and empirical.value <= limit:
+        steps.append("accept the empirical bound, which passes, with evidence=empirical")
+    opening = "It most likely passes. " if findings.estimate and findings.status == "complete" else ""
+    return f"{opening}To settle it, {'; or '.join(steps)}."
+
+
+def _rounded_up(calls: float) -> str:
+    """To two digits, as the command line takes it."""
+    calls = min(max(calls, 100), 1e300)
+    step = 10 ** (math.floor(math.log10(calls)) - 1)
+    rounded = math.ceil(calls / step) * step
+    return str(rounded) if rounded < 10**7 else f"{rounded:.1e}"

@@ -1,0 +1,1 @@
+"""What is tested: the inputs, the margin and the declarations."""

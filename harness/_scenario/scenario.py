@@ -1,0 +1,204 @@
+"""What is tested: random inputs, a simulator's margin, and what the user declares about failures."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import ConfigError, unknown
+from .copula import factor_of, keeps_order
+from .inputs_file import Source, distribution_of, read_inputs
+from .marginal import Marginal
+
+if TYPE_CHECKING:
+    from ..models.known import KnownModel
+
+MAX_INPUTS = 10_000
+
+
+@dataclass(frozen=True)
+class SumOfTerms:
+    """Declares that failure is a weighted sum of the inputs being >= `above` or <= `below`.
+
+    `weights` is by input name, in physical units. An input that it leaves out has weight 0.
+    """
+
+    weights: Mapping[str, float]
+    _: KW_ONLY
+    above: float | None = None
+    below: float | None = None
+
+    def __post_init__(self) -> None:
+        limits = [limit for limit in (self.below, self.above) if limit is not None]
+        if not (isinstance(self.weights, Mapping) and any(self.weights.values()) and limits):
+            raise ConfigError("SumOfTerms needs weights by input name, not all 0, and a limit `above` or `below`.")
+        if not all(isinstance(each, Real) and math.isfinite(each) for each in [*self.weights.values(), *limits]):
+            raise ConfigError("The weights and limits of SumOfTerms must be finite numbers.")
+        if len(limits) == 2 and limits[0] >= limits[1]:
+            raise ConfigError("In SumOfTerms, `below` must be less than `above`. Are they swapped?")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A system under test.
+
+    Args:
+        name: What results call it.
+        inputs: Continuous `scipy.stats` distributions by name, in the order of the margin's columns. Each may
+            instead be declared, as in `{"distribution": "norm", "loc": 25, "scale": 2.5}`. Or the path of an inputs
+            file. Either way, the attribute holds a dict of distributions.
+        margin: Maps physical values, (n, d), to margins, (n,). A margin <= 0 is a failure. If it has a parameter
+            `seeds`, it also gets an integer for each row.
+        monotone: For every input, +1 if larger is more dangerous and -1 if smaller is.
+        convex: Declares that the safe set is convex in standard normal coordinates.
+        correlation: The (d, d) correlation matrix of a Gaussian copula over the inputs.
+        sum_of_terms: Declares the structure that the `tilted` estimator needs.
+        batch_size: The most rows to give `margin` at once. By default that follows its measured speed.
+        trace: Maps one row of physical values, (d,), and its seed to curves for `harness replay` to plot. The first
+            entry is the time, and each other one a panel: an array, or a mapping from label to array.
+        model: The structure that the `white_box` estimator searches. The `model` scenario fills it in.
+        source: The range of the data that the inputs were fitted to. An inputs file fills it in.
+    """
+
+    name: str
+    inputs: Any
+    margin: Callable[..., ArrayLike]
+    _: KW_ONLY
+    monotone: Mapping[str, int] | None = None
+    convex: bool = False
+    correlation: ArrayLike | None = None
+    sum_of_terms: SumOfTerms | None = None
+    batch_size: int | None = None
+    trace: Callable[[np.ndarray, int], Mapping[str, Any]] | None = field(default=None, repr=False)
+    model: "KnownModel | None" = field(default=None, repr=False)
+    source: Source | None = field(default=None, repr=False)
+    _marginals: list[Marginal] = field(init=False, repr=False)
+    _factor: np.ndarray | None = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise ConfigError("A scenario needs a name. Give some text, such as name='cut_in'.")
+        if not callable(self.margin):
+            raise ConfigError("margin must be a function from an (n, d) array of inputs to n margins.")
+        if not isinstance(self.convex, bool | np.bool_):
+            raise ConfigError(f"convex must be True or False, not {self.convex!r}.")
+        if self.batch_size is not None and not (isinstance(self.batch_size, Integral) and self.batch_size >= 1):
+            raise ConfigError(f"batch_size must be a whole number of rows from 1 up, not {self.batch_size!r}.")
+        if self.trace is not None and not callable(self.trace):
+            raise ConfigError("trace must be a function from one row of inputs and a seed to curves by name.")
+        if isinstance(self.inputs, str | os.PathLike):
+            self._read(self.inputs)
+        object.__setattr__(self, "inputs", _distributions(self.inputs))
+        object.__setattr__(self, "_marginals", _marginals(self.inputs))
+        if self.monotone is not None:
+            object.__setattr__(self, "monotone", _directions(self.monotone, list(self.inputs)))
+        if self.sum_of_terms is not None:
+            if not isinstance(self.sum_of_terms, SumOfTerms):
+                raise ConfigError("sum_of_terms must be a harness.SumOfTerms(weights, above=..., below=...).")
+            if strangers := [name for name in self.sum_of_terms.weights if name not in self.inputs]:
+                raise unknown("input in sum_of_terms:", strangers[0], self.inputs)
+        if self.correlation is not None and type(self).to_physical is not Scenario.to_physical:
+            raise ConfigError(f"{self.name!r} draws its own inputs, and would ignore correlation. Set its covariance.")
+        object.__setattr__(self, "_factor", factor_of(self.correlation, list(self.inputs), self._signs()))
+
+    def _read(self, path: str | os.PathLike[str]) -> None:
+        inputs, correlation, source = read_inputs(path)
+        object.__setattr__(self, "inputs", inputs)
+        object.__setattr__(self, "source", source)
+        if correlation is not None:
+            if self.correlation is not None:
+                raise ConfigError(f"correlation is given both as an option and in {os.fspath(path)}. Remove one.")
+            object.__setattr__(self, "correlation", correlation)
+
+    @property
+    def dimension(self) -> int:
+        """The number of inputs."""
+        return len(self.inputs)
+
+    @property
+    def independent(self) -> bool:
+        """Whether each standard coordinate drives one input alone."""
+        return self._factor is None
+
+    @property
+    def directions(self) -> np.ndarray | None:
+        """Signs, (d,), with which `monotone` holds in standard coordinates. None if it is not known to."""
+        signs = self._signs()
+        if signs is None or self.independent:
+            return signs
+        return signs if self._factor is not None and keeps_order(self._factor, signs) else None
+
+    def _signs(self) -> np.ndarray | None:
+        return None if self.monotone is None else np.array(list(self.monotone.values()), dtype=float)
+
+    def to_physical(self, points: np.ndarray) -> np.ndarray:
+        """Physical values, (n, d), for independent standard normal coordinates, (n, d)."""
+        points = self.correlated(points)
+        values = np.empty(points.shape)
+        for column, marginal in enumerate(self._marginals):
+            values[:, column] = marginal.to_physical(points[:, column])
+        return values
+
+    def is_exact(self, points: np.ndarray) -> np.ndarray:
+        """Which points in standard coordinates, (n, d), have no input held at the end of its exact range."""
+        least, most = np.array([marginal.exact_range() for marginal in self._marginals]).T
+        points = self.correlated(points)
+        return ((points >= least) & (points <= most)).all(axis=1)
+
+    def correlated(self, points: np.ndarray) -> np.ndarray:
+        """Each input's own normal score, (n, d), for standard coordinates, (n, d). The map is linear."""
+        return points if self._factor is None else points @ self._factor.T
+
+    def named(self, point: np.ndarray) -> dict[str, float]:
+        """Physical values by input name, for one point in standard coordinates, (d,)."""
+        return dict(zip(self.inputs, self.to_physical(point[None])[0].tolist(), strict=True))
+
+
+def inexact_tails(scenario: Scenario) -> list[tuple[str, str, float]]:
+    """(input, side, depth in deviations) for each tail that is held at its last exact value."""
+    pairs = zip(scenario.inputs, scenario._marginals, strict=True)
+    return [(name, *tail) for name, marginal in pairs for tail in marginal.inexact_tails().items()]
+
+
+def _distributions(inputs: object) -> dict[str, Any]:
+    if not isinstance(inputs, Mapping) or not inputs:
+        raise ConfigError("inputs must map names to distributions, such as {'speed': stats.norm(25, 2.5)}.")
+    if len(inputs) > MAX_INPUTS:
+        raise ConfigError(f"{len(inputs):,} inputs are too many. Keep to the limit of {MAX_INPUTS:,}.")
+    return {name: distribution_of(name, each) if isinstance(each, Mapping) else each for name, each in inputs.items()}
+
+
+def _marginals(inputs: Mapping[str, Any]) -> list[Marginal]:
+    shared: dict[int, Marginal] = {}
+    for name, distribution in inputs.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ConfigError(f"Each input needs text as its name, not {name!r}.")
+        if name == "margin":
+            raise ConfigError("An input cannot be called 'margin', a column of failures.csv. Rename it.")
+        if id(distribution) not in shared:
+            shared[id(distribution)] = Marginal(name, distribution)
+    return [shared[id(distribution)] for distribution in inputs.values()]
+
+
+def _directions(monotone: Mapping[str, int], names: list[str]) -> dict[str, int]:
+    if not isinstance(monotone, Mapping):
+        raise ConfigError(f"monotone must map each input to +1 or -1, such as {{{names[0]!r}: +1}}.")
+    known = set(names)
+    for name, direction in monotone.items():
+        if name not in known:
+            raise unknown("input in monotone:", name, names)
+        if isinstance(direction, bool) or not np.isscalar(direction) or direction not in (1, -1):
+            raise ConfigError(
+                f"monotone[{name!r}] is {direction!r}. Use +1 if larger is more dangerous, -1 if smaller is."
+            )
+    if missing := [name for name in names if name not in monotone]:
+        raise ConfigError(
+            f"monotone leaves out {', '.join(missing[:10])}. "
+            "A bound needs a direction for every input: add them, or drop the declaration."
+        )
+    return {name: int(monotone[name]) for name in names}

@@ -1,0 +1,39 @@
+"""Reads `failures.csv` back."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import ConfigError
+from .folder import FAILURES
+
+
+@dataclass(frozen=True)
+class Failures:
+    """Physical values, (n, d), most likely first. The seeds are 0 if the margin takes none."""
+
+    values: np.ndarray
+    margins: np.ndarray
+    seeds: np.ndarray
+
+    @property
+    def scale(self) -> float:
+        """The usual size of a margin."""
+        sizes = np.abs(self.margins[np.isfinite(self.margins)])
+        return float(np.median(sizes)) if len(sizes) else 0.0
+
+
+def read_failures(folder: Path) -> Failures:
+    try:
+        with (folder / FAILURES).open(encoding="utf-8-sig", newline="") as file:
+            header, *rows = filter(None, csv.reader(file))
+        dimension, table = header.index("margin"), np.array(rows, dtype=float).reshape(len(rows), len(header))
+    except (OSError, ValueError, csv.Error) as error:
+        raise ConfigError(
+            f"Cannot read {folder / FAILURES}. If another program has saved over it, delete result.json and run "
+            "`harness resume`, which rebuilds both from the journal."
+        ) from error
+    seeds = table[:, -1] if len(header) > dimension + 1 else np.zeros(len(rows))
+    return Failures(table[:, :dimension], table[:, dimension], seeds.astype(np.int64))

@@ -1,0 +1,91 @@
+"""An output folder: held by one process at a time, written atomically, and never overwritten."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from .._errors import ConfigError, RunError
+
+RESULT = "result.json"
+FAILURES = "failures.csv"
+FAULTS = "faults.csv"
+JOURNAL = "journal.jsonl"
+REPORT = "report.html"
+PLOTS = "plots.json"
+LOCK = ".lock"
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """The operating system frees the lock if the process dies, so a crash leaves none to clear."""
+        import filelock
+
+        lock = filelock.FileLock(self.path / LOCK, timeout=0)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout as error:
+            raise ConfigError(f"{self.path} is in use by another run. Wait for that, or stop it first.") from error
+        except OSError as error:
+            raise ConfigError(f"Cannot write to {self.path}: {error.strerror}. Choose another folder.") from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def holds(self, *names: str) -> bool:
+        return any((self.path / name).exists() for name in names)
+
+    def remove(self, *names: str) -> None:
+        for name in names:
+            (self.path / name).unlink(missing_ok=True)
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.write(name, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
+
+    def write_table(self, name: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """A CSV file in UTF-8, with every digit of each number."""
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in [columns, *rows])
+        self.write(name, text.getvalue().encode(errors="backslashreplace"))
+
+    def write(self, name: str, content: bytes) -> None:
+        draft = self.path / f".{name}.draft"
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path / name)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise RunError(f"Cannot write {self.path / name}: {error.strerror}. Check the disk.") from error
+
+
+def read_stored(path: Path, newest_format: int) -> dict[str, Any]:
+    """A JSON file that the harness wrote, without its format number."""
+    try:
+        content = json.loads(path.read_bytes())
+        number = int(content.pop("format"))
+    except OSError as error:
+        raise ConfigError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ConfigError(f"{path} is damaged, or was not written by the harness. Restore it from a copy.") from error
+    if number > newest_format:
+        raise ConfigError(f"{path} has format {number}. Upgrade the harness to read it.")
+    return content
+
+
+def inert(cell: object) -> object:
+    """Keep a spreadsheet from reading text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,54 @@
+"""`run.json`: what a run was asked to do, so that it can be resumed, replayed and repeated."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .._errors import ConfigError
+from .._registry import Choice
+from .folder import read_stored
+
+MANIFEST = "run.json"
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`choices` holds the plugins by kind, with the options that were set. A scenario given as an object has none."""
+
+    name: str
+    choices: dict[str, Choice]
+    settings: dict[str, Any]
+    plugins: list[str]
+    directory: str
+    fingerprints: list[dict[str, str]] = field(default_factory=list)  # as at each start and stop
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        if not (folder / MANIFEST).is_file():
+            raise ConfigError(f"{folder} holds no run: it has no {MANIFEST}. Give the folder that a run was saved in.")
+        content = read_stored(folder / MANIFEST, FORMAT)
+        try:
+            content["choices"] = {kind: Choice(**each) for kind, each in content["choices"].items()}
+            return cls(**content)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise ConfigError(f"{folder / MANIFEST} is damaged. Restore it from a copy.") from error
+
+    def encoded(self) -> bytes:
+        return (json.dumps({"format": FORMAT} | asdict(self), indent=2) + "\n").encode()
+
+
+def storable(choice: Choice) -> Choice | None:
+    """`choice` in the types of JSON, unless an option is an object that JSON cannot hold."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return dict(value)
+        return str(value) if isinstance(value, Path) else value.tolist()
+
+    try:
+        return Choice(choice.name, json.loads(json.dumps(choice.options, default=plain)))
+    except (AttributeError, TypeError, ValueError):
+        return None

@@ -1,0 +1,88 @@
+"""Counts failures among draws from the input distribution."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from harness.hookspecs import Bound, Estimate, Findings, Run, Samples
+from harness.statistics.binomial import all_bounds, exact_lower, exact_upper
+from harness.statistics.means import checkpoints
+
+BATCH_VALUES = 1_000_000  # numbers in one batch, which bounds the memory
+PROGRESS_STEPS = 20  # a small budget still comes in this many batches
+FEW_FAILURES = 30  # below this, the normal approximation falls well short of its confidence
+CAUTION = 0.25  # under a stopping rule, a batch is this share of the calls expected to remain
+GROWTH = 1.15  # of the runs between two points of the running estimate, which keeps them few at any budget
+
+
+def convergence(rows: Iterable[tuple[int, float, float, float]]) -> dict[str, list[float]]:
+    """`diagnostics.convergence`, from rows of the draws so far, their estimate, and the ends of its interval."""
+    return dict(zip(("draws", "value", "low", "high"), map(list, zip(*rows, strict=True)), strict=False))
+
+
+@dataclass(frozen=True)
+class Count:
+    failures: int
+    runs: int
+    stopped: bool = False  # whether a planned number of failures ended the runs
+    faults: int = 0  # among the failures
+    earlier: tuple[tuple[int, int], ...] = field(default=(), compare=False)  # (failures, runs) along the way
+
+    @staticmethod
+    def of(samples: Samples) -> "Count":
+        return Count.among(samples.failed, samples.faulty)
+
+    @staticmethod
+    def among(failed: np.ndarray, faulty: np.ndarray) -> "Count":
+        earlier = tuple((int(np.count_nonzero(failed[:runs])), runs) for runs in checkpoints(len(failed)))
+        return Count(int(failed.sum()), len(failed), faults=int(faulty.sum()), earlier=earlier)
+
+    def findings(self, confidence: float, alpha: float) -> Findings:
+        """An interval at `confidence`, and exact bounds that are each wrong at most `alpha` of the time."""
+        failures, runs = self.failures, self.runs
+        # Haldane's estimate is the unbiased one under a stopping rule.
+        share = (failures - 1) / (runs - 1) if self.stopped and failures > 1 else failures / runs
+        # With every run alike the plug-in error is 0, which would claim a certainty that is not there.
+        smoothed = share if 0 < share < 1 else (failures + 0.5) / (runs + 1)
+        interval = all_bounds(failures, runs, (1 - confidence) / 2, self.stopped)["exact"]
+        method = "negative_binomial" if self.stopped else "clopper_pearson"
+        lower, upper = all_bounds(failures, runs, alpha, self.stopped)["exact"]
+        real = failures - self.faults
+        if self.faults:  # they moved the stopping point, so the real failures are no longer a count of known law
+            lower = 0.0 if self.stopped else exact_lower(real, runs, alpha)
+        tail = (1 - confidence) / 2
+        running = [(n, k / n, exact_lower(k, n, tail), exact_upper(k, n, tail)) for k, n in self.earlier if n < runs]
+        return Findings(
+            status="complete" if failures else "no_failure_found",
+            estimate=Estimate(share, math.sqrt(smoothed * (1 - smoothed) / runs), interval),
+            lower=Bound(lower, "certified", (), method),
+            upper=Bound(upper, "certified", (), method),
+            diagnostics={
+                "estimate_without_faults": share * real / failures if self.faults else share,
+                "convergence": convergence([*running, (runs, share, *interval)]),
+            },
+        )
+
+
+def count_failures(run: Run, target: int | None = None) -> Count:
+    """Spend what is left of the budget on independent draws, or stop at the `target`-th failure."""
+    evaluator, dimension = run.evaluator, run.scenario.dimension
+    evaluator.announce("drawing from the input distribution")
+    batch = min(BATCH_VALUES // dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
+    failures = faults = runs = 0
+    earlier: list[tuple[int, int]] = []
+    while evaluator.remaining:
+        size = min(batch, evaluator.remaining)
+        if target is not None:  # calls past the deciding failure are paid for and not counted
+            size = min(size, math.ceil((target - failures) * max(CAUTION * runs / (failures + 1), 1)))
+        samples = evaluator.evaluate(run.rng.standard_normal((size, dimension)))
+        failed = np.flatnonzero(samples.failed)
+        if target is not None and failures + len(failed) >= target:
+            size = int(failed[target - failures - 1]) + 1
+            return Count(target, runs + size, True, faults + int(samples.faulty[:size].sum()), tuple(earlier))
+        failures, faults, runs = failures + len(failed), faults + int(samples.faulty.sum()), runs + size
+        if not earlier or runs >= GROWTH * earlier[-1][1]:
+            earlier.append((failures, runs))
+    return Count(failures, runs, faults=faults, earlier=tuple(earlier))
