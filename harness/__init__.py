@@ -11,10 +11,23 @@ from ._errors import ConfigError, HarnessError, RunError
 if TYPE_CHECKING:
     from ._results.result import Result
     from ._run.api import run
+    from ._run.stored_run import load
     from ._scenario.scenario import Scenario, SumOfTerms
+    from ._scenario.transform import Transform
     from .hookspecs import hookimpl
 
-__all__ = ["ConfigError", "HarnessError", "Result", "RunError", "Scenario", "SumOfTerms", "hookimpl", "run"]
+__all__ = [
+    "ConfigError",
+    "HarnessError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "SumOfTerms",
+    "Transform",
+    "hookimpl",
+    "load",
+    "run",
+]
 
 # These load on first use, so that `harness --help` waits for neither NumPy nor SciPy.
 _HOMES = {
@@ -22,6 +35,8 @@ _HOMES = {
     "Result": "_results.result",
     "Scenario": "_scenario.scenario",
     "SumOfTerms": "_scenario.scenario",
+    "Transform": "_scenario.transform",
+    "load": "_run.stored_run",
     "hookimpl": "hookspecs",
 }
 

@@ -12,6 +12,15 @@ class ConfigError(HarnessError):
     """The configuration or an input is wrong."""
 
 
+class BudgetTooSmall(ConfigError):
+    def __init__(self, budget: int, least: int) -> None:
+        super().__init__(budget, least)
+        self.budget, self.least = budget, least
+
+    def __str__(self) -> str:
+        return f"A budget of {self.budget:,} calls is too small for this estimator. Use budget={self.least} or more."
+
+
 class RunError(HarnessError):
     """A run cannot go on."""
 

@@ -17,7 +17,6 @@ from ._config.options import REQUIRED, option_defaults, resolve_options
 from ._errors import ConfigError, HarnessError, describe, unknown
 
 KINDS = ("scenario", "sampler", "estimator", "solver", "executor")
-DEFAULT_METHODS = {"estimator": "deep_prae", "sampler": "boundary", "solver": "native"}
 BUILT_IN = "built-in"
 
 

@@ -11,11 +11,11 @@ from typing import Protocol
 import numpy as np
 import pluggy
 
-from ._errors import ConfigError
+from ._errors import BudgetTooSmall
 from ._evaluation.evaluator import Evaluator
 from ._evaluation.samples import Samples
 from ._evaluation.simulator import Batch, Executor, Outcome, PortableSimulator, Simulator
-from ._results.findings import Assumption, Bound, Estimate, Findings
+from ._results.findings import Assumption, Bound, Checkpoint, DesignPoint, Estimate, Findings, SearchSummary
 from ._results.result import Result
 from ._scenario.scenario import Scenario
 from .geometry.program import Program, Solution, Solver
@@ -24,6 +24,8 @@ __all__ = [
     "Assumption",
     "Batch",
     "Bound",
+    "Checkpoint",
+    "DesignPoint",
     "Estimate",
     "Estimator",
     "Evaluator",
@@ -35,6 +37,7 @@ __all__ = [
     "Run",
     "Sampler",
     "Samples",
+    "SearchSummary",
     "Simulator",
     "Solution",
     "Solver",
@@ -66,10 +69,7 @@ class Run:
     def need_budget(self, least: int) -> None:
         """Refuse a budget below `least`. Call it before the first simulation."""
         if self.evaluator.budget < least:
-            raise ConfigError(
-                f"A budget of {self.evaluator.budget:,} calls is too small for this estimator. "
-                f"Use budget={least} or more."
-            )
+            raise BudgetTooSmall(self.evaluator.budget, least)
 
 
 class Estimator(Protocol):

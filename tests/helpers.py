@@ -2,8 +2,7 @@ import numpy as np
 from scipy import stats
 
 import harness
-from harness._config.settings import Settings
-from harness._evaluation.caller import Caller
+from harness._evaluation.caller import plain_caller
 from harness._evaluation.evaluator import Evaluator
 from harness.plugins.executors.serial import Serial
 from harness.plugins.solvers.gurobi import Gurobi
@@ -29,7 +28,7 @@ def half_space(distance, dimension=2, **declared):
 
 
 def evaluator_for(scenario, budget):
-    return Evaluator(scenario, budget, Caller(scenario, Settings(), Serial()))
+    return Evaluator(scenario, budget, plain_caller(scenario, Serial()))
 
 
 def assert_close(result, truth, precision):

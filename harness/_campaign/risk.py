@@ -12,7 +12,7 @@ from typing import Any
 from .._errors import ConfigError, unknown
 from .._results.findings import Bound, Estimate, Findings
 from .._results.result import Result
-from .._results.verdict import Decision, Verdict, advice, decide, empirical_upper
+from .._results.verdict import Decision, Verdict, advice, decide
 from .jobs import Campaign, Job
 
 EXAMPLE = "exposure='{idm: 120, emergency_braking: 0.5}'"
@@ -82,8 +82,11 @@ def _total(options: dict[str, str], jobs: list[Job]) -> Total | None:
         parts, findings = [], Findings(warnings=[UNEXPOSED])
     else:
         findings = _summed_findings(jobs, parts)
+    # A run that was extended has less confidence left than its share.
+    left = 1 - math.fsum(1 - result.confidence for _, result in parts)
+    confidence = max(left, 0.0) if left < risk.confidence - 1e-12 else risk.confidence
     if (limit := min((job.risk.limit for job in jobs if job.risk and job.risk.limit), default=None)) is None:
-        return Total(options, jobs, risk.confidence, findings, None, None)
+        return Total(options, jobs, confidence, findings, None, None)
     evidence = parts[0][1].options["evidence"] if parts else "certified"
     verdict, decision = decide(findings, limit, evidence)
     if verdict == "undecided" and findings.upper:
@@ -94,7 +97,7 @@ def _total(options: dict[str, str], jobs: list[Job]) -> Total | None:
         decision = replace(
             decision, advice=_advice(dict(zip((job.scenario for job in jobs), parts, strict=True)), limit)
         )
-    return Total(options, jobs, risk.confidence, findings, verdict, decision)
+    return Total(options, jobs, confidence, findings, verdict, decision)
 
 
 def _summed_findings(jobs: list[Job], parts: list[Part]) -> Findings:
@@ -116,7 +119,7 @@ def _summed_findings(jobs: list[Job], parts: list[Part]) -> Findings:
 
 
 def _lowest_upper(result: Result) -> Bound:
-    return min(filter(None, [result.upper, empirical_upper(result)]), key=lambda bound: bound.value)
+    return min(filter(None, [result.upper, result.tightest("upper", "empirical")]), key=lambda bound: bound.value)
 
 
 def _advice(parts: dict[str, Part], limit: float) -> str:

@@ -39,7 +39,7 @@ def _row(job: Job) -> dict[str, Any]:
     if result := job.result:
         row |= {name: getattr(result, name) for name in ("estimator", "seed", "verdict", "confidence", "calls")}
         row |= {name: result.options[name] for name in ("require", "evidence")} | _figures(result)
-        row["faults"] = result.diagnostics.get("faults", {}).get("count", 0)
+        row["faults"] = result.faults
     return row
 
 

@@ -11,9 +11,9 @@ from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from .._config.options import REQUIRED, option_defaults
-from .._config.settings import Settings
+from .._config.settings import DEFAULT_METHODS, Settings
 from .._errors import ConfigError, unknown
-from .._registry import DEFAULT_METHODS, KINDS, Choice, Registry
+from .._registry import KINDS, Choice, Registry
 
 BUILT_IN = "harness.conf"
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options

@@ -16,7 +16,7 @@ from .help import HELP
 from .outcome import ExitCode, exit_as_error, report
 
 # Each is a module of `commands`, with `describe(parser)` and `perform(arguments)`.
-SUBCOMMANDS = ("check", "fit", "list", "new", "replay", "report", "resume")
+SUBCOMMANDS = ("check", "export", "fit", "list", "new", "replay", "report", "resume")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -17,7 +17,8 @@ Commands, each with its own --help:
   new      write a scenario package to start from
   check    try a plugin against the contract
   fit      fit input distributions to a table of data
-  resume   finish an interrupted run or campaign
+  resume   finish a run or campaign, extend it with budget=N, or decide it anew with require=P
+  export   write every call of a run to a CSV or Parquet file
   replay   simulate a saved failure again
   report   rebuild the report of a run or campaign
 
@@ -31,6 +32,7 @@ Options, with their defaults:
   workers=1            processes that run the simulator
   retries=1            of a call that goes wrong, before it is a fault
   max_fault_share=0.5  the share of faults that stops a run
+  reuse=null           another run's folder, or a table of simulations, to steer the search
   exposure=null        in a campaign (-m): how often each scenario occurs, to total the risk
   require_total=null   a limit on that total
 

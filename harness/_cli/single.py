@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import RunError
 from .._registry import Choice, Registry
-from .._run.job import execute
+from .._run.orchestrator import execute
 from .._storage.manifest import MANIFEST
 from .outcome import VERDICT_CODES, ExitCode
 from .progress import ProgressDisplay

@@ -1,5 +1,6 @@
 """A result in words, for the terminal."""
 
+import shlex
 import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -28,8 +29,11 @@ MOST_INPUTS_SHOWN = 15
 
 
 def summary(result: Result, folder: Path) -> str:
-    title = f"{result.scenario}: {result.estimator}, {result.calls:,} calls, seed {result.seed}"
+    version = f" ({result.scenario_version})" if result.scenario_version else ""
+    title = f"{result.scenario}{version}: {result.estimator}, {result.calls:,} calls, seed {result.seed}"
     report = ["Report".ljust(LABEL_WIDTH) + str(folder / REPORT)] * (folder / REPORT).exists()
+    if result.verdict == "undecided" or result.status == "not_converged":
+        report.insert(0, "Extend".ljust(LABEL_WIDTH) + f"harness resume {shlex.quote(str(folder))} budget=N")
     return "\n".join([title, "", *laid_out(_rows(result)), *report, "Saved in".ljust(LABEL_WIDTH) + str(folder)])
 
 
@@ -56,17 +60,17 @@ def figure_rows(
         yield "Lower bound", f"{rounded_down(lower.value)}  {basis(lower, confidence)}"
     if upper := findings.upper:
         yield "Upper bound", f"{rounded_up(upper.value)}  {basis(upper, confidence)}"
-        empirical = findings.diagnostics.get("empirical_upper")
-        decided = decision and decision.bound and decision.bound.value == empirical != upper.value
-        if empirical and (decided or LOOSE * empirical < upper.value):
-            yield "", f"{rounded_up(empirical)}  empirical at {percent(confidence)}, not guaranteed"
+        empirical = findings.tightest("upper", "empirical")
+        decided = decision and decision.bound == empirical != upper
+        if empirical and (decided or LOOSE * empirical.value < upper.value):
+            yield "", f"{rounded_up(empirical.value)}  empirical at {percent(confidence)}, not guaranteed"
 
 
 def _rows(result: Result) -> Iterator[tuple[str, str]]:
     yield from figure_rows(result, result.confidence, result.verdict, result.decision)
-    if isinstance(search := result.diagnostics.get("search"), dict) and "radius" in search:
-        extent = f"complete within {search['radius']:g} deviations" if search["complete"] else "a partial list"
-        yield "Search", f"{len(result.diagnostics['dominating_points'])} dominating point(s), {extent}"
+    if (search := result.search) and search.radius is not None:
+        extent = f"complete within {search.radius:g} deviations" if search.status == "complete" else "a partial list"
+        yield "Search", f"{len(result.design_points)} dominating point(s), {extent}"
     for name, assumption in result.assumptions.items():
         yield "Assumption", f"{name}: {audit_outcome(assumption)}"
         yield from (("", line) for line in _counterexample(assumption.counterexample or {}))
@@ -76,10 +80,7 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "Naive MC", f"would need about {calls:.1e} calls for the same standard error"
     for warning in result.warnings:
         yield "Warning", warning
-    notes = [EMPIRICAL] if result.upper and result.upper.grade == "empirical" else []
-    if advice := result.diagnostics.get("advice"):
-        notes.append(str(advice))
-    if notes:
+    if notes := [EMPIRICAL] * bool(result.upper and result.upper.grade == "empirical") + result.notes:
         yield "Note", " ".join(notes)
 
 

@@ -4,6 +4,8 @@ import shlex
 import sys
 from contextlib import ExitStack
 from contextvars import ContextVar
+from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -16,16 +18,20 @@ from omegaconf import DictConfig
 
 from .._campaign.records import JOBS, PLAN, CampaignPlan, by_option
 from .._campaign.risk import check_exposures
-from .._campaign.tables import SUMMARY
-from .._config.settings import may_change
+from .._campaign.tables import SUMMARY, TOTALS
+from .._config.options import resolve_options
+from .._config.settings import REVISABLE, Settings, may_change
 from .._errors import ConfigError
 from .._storage.folder import LOCK, RESULT, Folder
+from .._storage.manifest import Manifest
 from .campaign import sum_up
 from .config import refuse_shadowed
 from .outcome import ExitCode
 from .overrides import as_typed
 from .resume_options import fixed_options
-from .task import kept_record
+from .task import kept_record, require_total_limit
+
+REVISED_BY_COMMAND = (*REVISABLE, "require_total")
 
 _current: ContextVar["Sweep"] = ContextVar("sweep")
 
@@ -77,11 +83,7 @@ class Sweep:
         folder = Folder(Path(config.hydra.sweep.dir))
         self._held.enter_context(folder.held())
         if self._resumed:
-            if _fixed(plan) != _fixed(CampaignPlan.read(folder.path)):
-                raise ConfigError(
-                    f"The jobs are no longer those that {folder.path} began with. Restore its YAML files."
-                )
-            _require_finished_jobs_unchanged(config, plan, folder.path)
+            _resume(config, plan, folder)
         elif folder.holds(PLAN, SUMMARY, RESULT):
             raise ConfigError(
                 f"{folder.path} already holds a campaign or a run, which is never overwritten. Choose a new folder, or "
@@ -117,21 +119,59 @@ def _planned_jobs(config: DictConfig) -> list[list[str]]:
     return [list(job) for batch in BasicSweeper.split_arguments(overrides, None) for job in batch]
 
 
+def _resume(config: DictConfig, plan: CampaignPlan, folder: Folder) -> None:
+    """Store what the command revises, so that resuming again carries on with it."""
+    stored = CampaignPlan.read(folder.path)
+    if _fixed(plan) != _fixed(stored):
+        raise ConfigError(
+            f"The jobs are no longer those that {folder.path} began with. Restore its YAML files, and give no new "
+            "value to an option that it sweeps."
+        )
+    _require_finished_jobs_unchanged(config, plan, folder.path)
+    revised = replace(
+        stored,
+        arguments=_revised(stored.arguments, plan.arguments),
+        jobs=[_revised(*pair) for pair in zip(stored.jobs, plan.jobs, strict=True)],
+    )
+    if by_option(revised.arguments) != by_option(stored.arguments):
+        if folder.holds(SUMMARY):
+            folder.keep(SUMMARY, TOTALS)
+        revised.write(folder.path)
+
+
 def _require_finished_jobs_unchanged(config: DictConfig, plan: CampaignPlan, folder: Path) -> None:
     """They are kept, so an edited YAML file would leave a campaign of two configurations."""
     loader = GlobalHydra.instance().config_loader()
+    asked = {name for name in by_option(plan.arguments) if name in REVISED_BY_COMMAND}
     for number, overrides in enumerate(plan.jobs):
         if (record := kept_record(folder, number)) is None:
             continue
         job = loader.load_sweep_config(config, overrides)
         now = fixed_options(job, job.hydra)
         for name, value in record.configured.items():
-            if now.get(name) != value:
+            if now.get(name) != value and (name not in asked or not record.scenario):
                 raise ConfigError(
                     f"Job {number} finished with {name}={value}, which is now {now.get(name, 'gone')}. Restore the "
                     "file or variable that sets it, or start again in a new folder."
                 )
+        if record.scenario:  # a wrong value would turn every finished job into an error
+            settings = Settings(**resolve_options(Settings, {name: job[name] for name in REVISABLE}))
+            require_total_limit(job.require_total, job.exposure)
+            if (
+                settings.budget < (budget := Manifest.read(folder / record.folder).settings["budget"])
+                and "budget" in asked
+            ):
+                raise ConfigError(f"Job {number} has budget={budget}, which can only grow. Give at least that.")
+
+
+def _is_revisable(override: str) -> bool:
+    return override.lstrip("+").partition("=")[0] in REVISED_BY_COMMAND
+
+
+def _revised(stored: list[str], now: list[str]) -> list[str]:
+    return [*filterfalse(_is_revisable, stored), *filter(_is_revisable, now)]
 
 
 def _fixed(plan: CampaignPlan) -> list[list[str]]:
-    return [sorted(each for each in job if not may_change(each.partition("=")[0])) for job in plan.jobs]
+    jobs = [filterfalse(_is_revisable, job) for job in plan.jobs]
+    return [sorted(each for each in job if not may_change(each.partition("=")[0])) for job in jobs]

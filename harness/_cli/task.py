@@ -61,12 +61,13 @@ class Task:
     def _as_part_of_campaign(self, composed: DictConfig, about: Any) -> None:
         campaign, number = Path(about.sweep.dir).absolute(), int(about.job.num)
         overrides = as_typed(about.overrides.task)
-        if kept_record(campaign, number):
+        configured, kept = fixed_options(composed, about), kept_record(campaign, number)
+        if kept and kept.configured.items() <= configured.items():
             return
         earlier = JobRecord.read(campaign, number)
         folder = earlier.folder if earlier else os.path.relpath(about.runtime.output_dir, campaign)
         scenario = "" if "experiment" in composed else about.runtime.choices["scenario"] or ""
-        record = JobRecord(overrides, folder, scenario, configured=fixed_options(composed, about))
+        record = JobRecord(overrides, folder, scenario, configured=configured)
         title = f"\nJob {number}: {' '.join(overrides)}\n"
         if earlier and earlier.code is None:
             title += f"It was cut short before. {AFTER_A_CRASH}\n"
@@ -109,7 +110,7 @@ class Task:
 
 
 def kept_record(campaign: Path, number: int) -> JobRecord | None:
-    """That of a job which resuming need not run again."""
+    """That of a finished job, which resuming runs again only with a new budget or limit."""
     record = JobRecord.read(campaign, number)
     if record is None or record.code not in RAN_TO_ITS_END:
         return None
@@ -117,15 +118,19 @@ def kept_record(campaign: Path, number: int) -> JobRecord | None:
     return record if (folder / TABLE).exists() or finished_result(folder) else None
 
 
+def require_total_limit(limit: Any, exposures: Any) -> None:
+    if limit is not None and exposures is None:
+        raise ConfigError("require_total needs each scenario's exposure. Set exposure='{NAME: NUMBER, ...}'.")
+    if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not 0 < limit < 1e300):
+        raise ConfigError(f"require_total is {limit!r}. Give a number of failures above 0, such as 1e-4.")
+
+
 def _take_risk(settings: dict[str, Any], scenario: str, campaign: Path) -> Risk | None:
     """Remove the campaign's options from `settings`, and give the job its share of the confidence."""
     exposures, limit = settings.pop("exposure"), settings.pop("require_total")
+    require_total_limit(limit, exposures)
     if exposures is None:
-        if limit is not None:
-            raise ConfigError("require_total needs each scenario's exposure. Set exposure='{NAME: NUMBER, ...}'.")
         return None
-    if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not 0 < limit < 1e300):
-        raise ConfigError(f"require_total is {limit!r}. Give a number of failures above 0, such as 1e-4.")
     confidence = Settings(**resolve_options(Settings, {"confidence": settings["confidence"]})).confidence
     scenarios = CampaignPlan.read(campaign).scenarios or [scenario]
     if isinstance(exposures, dict):

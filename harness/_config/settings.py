@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from .._errors import ConfigError
 
 MAX_WORKERS = 1024
-MAY_CHANGE = ("executor", "workers", "retries", "max_fault_share")  # when a run is resumed
+DEFAULT_METHODS = {"estimator": "deep_prae", "sampler": "boundary", "solver": "native"}
+# What advice recommends: the default estimator, and one whose upper bound assumes nothing.
+BY_DEFAULT, BY_COUNTING = f"estimator={DEFAULT_METHODS['estimator']}", "estimator=naive_mc"
+
+# On resuming, the first of these leave the result as it is, and the second give a new one.
+MAY_CHANGE = ("executor", "workers", "retries", "max_fault_share")
+REVISABLE = ("budget", "require", "evidence")
 
 
 def may_change(option: str) -> bool:
@@ -22,6 +28,7 @@ class Settings:
     workers: int = 1
     retries: int = 1
     max_fault_share: float = 0.5
+    reuse: str | None = None
 
     def __post_init__(self) -> None:
         if self.budget < 1:

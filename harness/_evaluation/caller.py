@@ -1,20 +1,21 @@
 """Answers a request for calls: from the journal where it can, and from the simulator otherwise."""
 
-import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._config.settings import Settings
-from .._errors import ConfigError, RunError
+from .._errors import RunError
 from .._scenario.scenario import Scenario
-from .dispatch import Dispatch
-from .faults import LEAST_TO_STOP, Fault, Faults
-from .journal import Journal, Record
-from .pacing import Pace
-from .simulator import SEEDS, Batch, Executor, Simulator, seeds_for, takes_seeds
-from .spot_check import SpotCheck
+from .dispatch import Finished
+from .faults import LEAST_TO_STOP, Faults
+from .journal import Journal
+from .records import Record
+from .request import Diverged, Request
+from .seeds import takes_seeds
+from .simulator import Executor
+from .workers import Workers
 
 
 class _Answers:
@@ -26,124 +27,106 @@ class _Answers:
         self.done = np.zeros(count, dtype=bool)
         self.count = 0
 
-    def add(self, record: Record) -> None:
-        settled = np.ones(len(record.rows), dtype=bool) if record.error else ~np.isnan(record.margins)
-        rows = record.rows
+    def add(self, batch: Finished) -> None:
+        settled = np.ones(len(batch.rows), dtype=bool) if batch.error else ~np.isnan(batch.margins)
+        rows = batch.rows
         self.count += int(np.count_nonzero(settled)) - int(np.count_nonzero(self.done[rows]))
-        self.margins[rows], self.done[rows] = record.margins, settled
-        if record.error:
-            self.errors |= dict.fromkeys(rows.tolist(), record.error)
+        self.margins[rows], self.done[rows] = batch.margins, settled
+        if batch.error:
+            self.errors |= dict.fromkeys(rows.tolist(), batch.error)
 
     def leading_faults(self) -> np.ndarray:
         """Which rows are faults, up to the first unfinished one. That does not depend on the order of finishing."""
         return np.isnan(self.margins if self.count == len(self.done) else self.margins[: self.done.argmin()])
 
-    def forget_faults(self) -> Record:
-        """Returns the record that says so."""
+    def forget_faults(self) -> Finished:
+        """Returns the batch that says so."""
         rows = np.flatnonzero(self.done & np.isnan(self.margins))
-        self.add(record := Record(rows, self.margins[rows]))
-        return record
+        self.add(batch := Finished(rows, self.margins[rows]))
+        return batch
 
 
+@dataclass
 class Caller:
-    def __init__(
-        self,
-        scenario: Scenario,
-        settings: Settings,
-        executor: Executor,
-        journal: Journal | None = None,
-        spot_check: SpotCheck | None = None,
-        simulating: Callable[[], AbstractContextManager[object]] = nullcontext,
-    ) -> None:
-        self.seeded = takes_seeds(scenario.margin)
-        if self.seeded and settings.budget > SEEDS:
-            raise ConfigError(f"A margin that takes seeds can make at most {SEEDS:,} calls. Lower the budget.")
-        self.faults = Faults(list(scenario.inputs), settings.max_fault_share)
-        self.finished = 0  # calls, those of an unfinished request too
-        self.seconds = 0.0
-        self._simulator = Simulator(scenario.margin)
-        self._pace = Pace(scenario.dimension, scenario.batch_size)
-        self._settings, self._executor, self._simulating = settings, executor, simulating
-        self._journal, self._spot_check = journal, spot_check
-        self._started = False
+    """Serves one pass of an estimator.
 
-    def seeds(self, calls: np.ndarray) -> np.ndarray | None:
-        return seeds_for(self._settings.seed, calls) if self.seeded else None
+    Args:
+        seed: Gives the calls' seeds. None if the margin takes none.
+        next_call: The index in the journal of the next call.
+        finished: The run's calls so far, those of earlier passes and of an unfinished request too.
+        on_recovered: Gets each record of format 1 that a request matched, with all that it lacked.
+    """
 
-    def margins(self, first: int, values: np.ndarray, on_progress: Callable[[], None]) -> np.ndarray:
-        """A margin for each row of physical values, or NaN for a fault. `first` is the index of the first call."""
-        answers, seeds = _Answers(len(values)), self.seeds(first + np.arange(len(values)))
-        forgotten: list[Record] = []
+    workers: Workers
+    faults: Faults
+    journal: Journal
+    seed: int | None = None
+    next_call: int = 0
+    finished: int = 0
+    on_recovered: Callable[[Record], None] = lambda record: None
 
-        def batch_of(rows: np.ndarray) -> Batch:
-            return Batch(values[rows], None if seeds is None else seeds[rows])
+    def margins(self, request: Request, on_progress: Callable[[], None]) -> np.ndarray:
+        """A margin for each row, or NaN for a fault."""
+        count, before = len(request.values), self.finished
+        answers = self._stored_answers(request)
+        # If these stopped the run before, their cause may be gone.
+        forgotten = [answers.forget_faults()] if self._stop_at(before, answers) is not None else []
+        self.finished = before + answers.count
 
-        def take(record: Record) -> None:
-            answers.add(record)
-            self.finished = first + answers.count
-            if record.seconds and not record.error:
-                self._pace.observe(len(record.rows), record.seconds)
-
-        def finished(record: Record) -> None:
-            if self._journal:
-                for each in (*forgotten, record):  # not sooner, as the scenario may yet be refused
-                    self._journal.append(first, values, each)
+        def take(batch: Finished) -> None:
+            for each in (*forgotten, batch):  # not sooner, so that a run which makes no call changes nothing
+                if len(each.rows):
+                    self.journal.append(request.record(each))
             forgotten.clear()
-            take(record)
+            answers.add(batch)
+            self.finished = before + answers.count
             on_progress()
-            if self._stop_at(first, answers) is not None:
+            if self._stop_at(before, answers) is not None:
                 raise _TooManyFaults
 
-        for record in self._journal.recorded(first, values) if self._journal else ():
-            take(record)
-        if self._spot_check:
-            self._spot_check.consider(values, answers.margins, batch_of)
-        if self._stop_at(first, answers) is not None:  # these stopped the run before, and their cause may be gone
-            forgotten.append(answers.forget_faults())
         try:
-            if answers.count < len(values):
-                self._simulate(np.flatnonzero(~answers.done), batch_of, finished)
+            if answers.count < count:
+                self.workers.simulate(np.flatnonzero(~answers.done), request.batch, take)
         except _TooManyFaults:
-            rows = self._stop_at(first, answers) or len(values)
-            self._note_faults(first, values, seeds, answers, rows)
-            raise self.faults.stop(first + rows) from None
-        self._note_faults(first, values, seeds, answers, len(values))
+            rows = self._stop_at(before, answers) or count
+            self._note_faults(request, answers, rows)
+            raise self.faults.stop(before + rows) from None
+        self._note_faults(request, answers, count)
+        self.next_call += count
         return answers.margins
 
-    def confirm_scenario(self) -> None:
-        """If there is doubt that the journal is this simulator's, settle it now."""
-        spot_check, self._spot_check = self._spot_check, None
-        if spot_check:
-            spot_check.examine(self._simulator)
+    def _stored_answers(self, request: Request) -> _Answers:
+        answers = _Answers(len(request.values))
+        records = self.journal.settled(request.first, request.first + len(request.values))
+        matched = [record for record in records if request.is_answered_by(record)]
+        for record in matched:
+            answers.add(batch := Finished(record.calls - request.first, record.margins, record.seconds, record.error))
+            if record.digest:
+                self.on_recovered(request.record(batch))
+        if len(matched) < len(records):
+            raise Diverged
+        for record in records:
+            if not record.error:
+                self.workers.observe(len(record.calls), record.seconds)
+        return answers
 
-    def _simulate(
-        self, rows: np.ndarray, batch_of: Callable[[np.ndarray], Batch], finished: Callable[[Record], None]
-    ) -> None:
-        started = time.perf_counter()
-        try:
-            with self._simulating():
-                self.confirm_scenario()
-                if not self._started:
-                    self._started = True
-                    self._executor.start(self._simulator, self._settings.workers)
-                Dispatch(self._executor, self._pace, self._settings.retries, batch_of, finished).run(rows)
-        finally:
-            self.seconds += time.perf_counter() - started
-
-    def _stop_at(self, first: int, answers: _Answers) -> int | None:
+    def _stop_at(self, before: int, answers: _Answers) -> int | None:
         if self.faults.count + len(answers.errors) < LEAST_TO_STOP:
             return None
-        return self.faults.too_many_at(first, answers.leading_faults(), answers.count == len(answers.done))
+        return self.faults.too_many_at(before, answers.leading_faults(), answers.count == len(answers.done))
 
-    def _note_faults(
-        self, first: int, values: np.ndarray, seeds: np.ndarray | None, answers: _Answers, rows: int
-    ) -> None:
-        faulty = np.flatnonzero(np.isnan(answers.margins[:rows])).tolist()
-        self.faults.count += len(faulty)
-        self.faults.kept += [
-            Fault(first + row, values[row].tolist(), None if seeds is None else int(seeds[row]), answers.errors[row])
-            for row in faulty[: self.faults.room]
-        ]
+    def _note_faults(self, request: Request, answers: _Answers, rows: int) -> None:
+        faulty = np.flatnonzero(np.isnan(answers.margins[:rows]))
+        batch = request.batch(faulty)
+        self.faults.add(request.first + faulty, batch.values, batch.seeds, [answers.errors[int(row)] for row in faulty])
+
+
+def plain_caller(scenario: Scenario, executor: Executor) -> Caller:
+    """With the default settings and no folder, for trying a method on its own."""
+    settings = Settings()
+    faults = Faults(list(scenario.inputs), settings.max_fault_share)
+    seed = settings.seed if takes_seeds(scenario.margin) else None
+    return Caller(Workers(scenario, settings, executor), faults, Journal(), seed)
 
 
 class _TooManyFaults(RunError):

@@ -8,12 +8,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._errors import HarnessError
-from .journal import Record
 from .pacing import Pace
 from .simulator import LONGEST_ERROR, Batch, Executor, Outcome
 
 NAN = "The margin is NaN"
 PARTS_AFTER_LOSS = 64  # a lost worker or a time-out is dear, so few steps should reach the row
+
+
+@dataclass(frozen=True)
+class Finished:
+    """Ascending rows of a request. A NaN is a fault if there is an `error`, and otherwise still to be retried."""
+
+    rows: np.ndarray
+    margins: np.ndarray
+    seconds: float = 0.0
+    error: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class Dispatch:
     pace: Pace
     retries: int
     batch_of: Callable[[np.ndarray], Batch]
-    finished: Callable[[Record], None]
+    finished: Callable[[Finished], None]
     _running: dict["Future[Outcome]", _Attempt] = field(default_factory=dict)
     _again: deque[_Attempt] = field(default_factory=deque)
 
@@ -71,7 +80,7 @@ class Dispatch:
                 return
             outcome, parts = Outcome(None, error=(str(error) or repr(error))[:LONGEST_ERROR]), PARTS_AFTER_LOSS
         if outcome.margins is not None:
-            self.finished(Record(rows, outcome.margins, outcome.seconds))
+            self.finished(Finished(rows, outcome.margins, outcome.seconds))
             rows = rows[np.isnan(outcome.margins)]
         elif len(rows) > 1:
             self._again.extendleft(_Attempt(part) for part in np.array_split(rows, min(parts, len(rows)))[::-1])
@@ -79,7 +88,7 @@ class Dispatch:
         if len(rows) and attempt.failed_before < self.retries:
             self._again.appendleft(_Attempt(rows, attempt.failed_before + 1, attempt.alone))
         elif len(rows):
-            self.finished(Record(rows, np.full(len(rows), np.nan), error=outcome.error or NAN))
+            self.finished(Finished(rows, np.full(len(rows), np.nan), error=outcome.error or NAN))
 
     def _keep_the_finished(self) -> None:
         """They are paid for, whatever stopped the run."""
@@ -88,6 +97,6 @@ class Dispatch:
                 outcome = future.result()
                 if outcome.margins is not None:
                     try:
-                        self.finished(Record(attempt.rows, outcome.margins, outcome.seconds))
+                        self.finished(Finished(attempt.rows, outcome.margins, outcome.seconds))
                     except HarnessError:  # the reason for stopping is already on its way
                         continue

@@ -1,5 +1,7 @@
 """The only way to a simulator."""
 
+import json
+import zlib
 from collections.abc import Callable
 
 import numpy as np
@@ -8,14 +10,19 @@ from .._errors import RunError
 from .._scenario.scenario import Scenario
 from .caller import Caller
 from .history import History
-from .samples import FAULT_MARGIN, Samples
+from .records import Draws
+from .request import Request
+from .samples import Samples
+from .seeds import seeds_for
 
-FAILURES_KEPT = 10_000  # the most likely ones, so that memory does not grow with the budget
-FAILURE_VALUES_KEPT = 2_000_000  # fewer rows when they are long
+MOST_STORED_VALUES = 20_000_000  # the budget times the inputs; past this, cheap draws are stored by their generator
 
 
 class Evaluator:
-    """Simulates points given in standard normal coordinates, within the budget."""
+    """Simulates points given in standard normal coordinates, within the budget.
+
+    When a run is extended or carries on from stored calls, the estimator starts again, and `budget` is what is left.
+    """
 
     def __init__(
         self,
@@ -23,31 +30,54 @@ class Evaluator:
         budget: int,
         caller: Caller,
         on_progress: Callable[[str, int], object] = lambda stage, calls: None,
+        *,
+        history: History | None = None,
+        earlier: Samples | None = None,
+        reused: Samples | None = None,
     ) -> None:
         self.scenario = scenario
         self.budget = budget
         self.calls = 0
-        self._caller = caller
-        self._on_progress = on_progress
+        self._caller, self._on_progress, self._history = caller, on_progress, history
+        self._earlier, self._reused = (each or Samples.empty(scenario.dimension) for each in (earlier, reused))
+        self._reused_was_read = False
         self._stage = "simulating"
-        self._failure_count = 0
-        self._failures = Samples(np.empty((0, scenario.dimension)), np.empty(0))
-        self._failure_calls = np.empty(0, dtype=int)
-        self._history = History(scenario.dimension)
 
     @property
     def remaining(self) -> int:
         """The calls left in the budget."""
         return self.budget - self.calls
 
+    @property
+    def earlier(self) -> Samples:
+        """This run's calls from before the estimator started. They are facts, but not independent draws."""
+        return self._earlier
+
+    @property
+    def reused(self) -> Samples:
+        """The calls of `reuse`, perhaps from another simulator. They may steer, and no figure may rest on them."""
+        self._reused_was_read = True
+        return self._reused
+
     def announce(self, stage: str) -> None:
-        """Tell the progress display what the run is doing now."""
+        """Tell the progress display and the journal what the run is doing now."""
         self._stage = stage
         self._show_progress()
 
     def evaluate(self, points: np.ndarray) -> Samples:
         """Simulate `points`, (n, d), at one call each."""
-        points = np.array(points, dtype=float)
+        return self._simulated(np.array(points, dtype=float), None)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Samples:
+        """Simulate `count` draws from the input distribution. The journal can store millions of these compactly."""
+        state, points = rng.bit_generator.state, rng.standard_normal((count, self.scenario.dimension))
+        is_large = self.budget * self.scenario.dimension > MOST_STORED_VALUES
+        if not (is_large and self._caller.journal.path and type(rng.bit_generator) is np.random.PCG64):
+            return self.evaluate(points)
+        draws = Draws(json.dumps(state), self._caller.next_call, points.shape, zlib.crc32(points.data))
+        return self._simulated(points, draws)
+
+    def _simulated(self, points: np.ndarray, draws: Draws | None) -> Samples:
         if points.ndim != 2 or points.shape[1] != self.scenario.dimension or not np.isfinite(points).all():
             raise RunError(
                 f"A method asked to simulate an array of shape {points.shape}. "
@@ -60,22 +90,16 @@ class Evaluator:
             )
         if len(points) == 0:
             return Samples(points, np.empty(0))
-        margins = self._caller.margins(self.calls, self.scenario.to_physical(points), self._show_progress)
-        faulty = np.isnan(margins)
-        samples = Samples(points, np.where(faulty, FAULT_MARGIN, margins), faulty)
-        self._keep(samples)
-        self._history.add(self.calls, samples)
+        first, seed = self._caller.next_call, self._caller.seed
+        calls = first + np.arange(len(points))
+        seeds = None if seed is None else seeds_for(seed, calls)
+        request = Request(first, self._stage, points, self.scenario.to_physical(points), seeds, draws)
+        samples = Samples.of(points, self._caller.margins(request, self._show_progress))
+        if self._history:
+            self._history.add(samples, calls)
         self.calls += len(points)
         self._show_progress()
         return samples
 
     def _show_progress(self) -> None:
         self._on_progress(self._stage, self._caller.finished)
-
-    def _keep(self, samples: Samples) -> None:
-        if len(rows := np.flatnonzero(samples.really_failed)):
-            self._failure_count += len(rows)
-            pool, calls = self._failures + samples[rows], np.append(self._failure_calls, self.calls + rows)
-            most = min(FAILURES_KEPT, FAILURE_VALUES_KEPT // self.scenario.dimension)
-            likeliest = np.argsort(np.square(pool.points).sum(axis=1), kind="stable")[:most]
-            self._failures, self._failure_calls = pool[likeliest], calls[likeliest]

@@ -1,5 +1,6 @@
 """The calls that gave no margin: their record, and when they are too many to go on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,10 +27,13 @@ class Faults:
         self.count = 0
         self.kept: list[Fault] = []
 
-    @property
-    def room(self) -> int:
-        """How many more are kept."""
-        return min(KEPT, VALUES_KEPT // len(self._inputs)) - len(self.kept)
+    def add(self, calls: np.ndarray, values: np.ndarray, seeds: np.ndarray | None, errors: Sequence[str]) -> None:
+        self.count += len(calls)
+        room = min(KEPT, VALUES_KEPT // len(self._inputs)) - len(self.kept)
+        self.kept += [
+            Fault(int(call), values[row].tolist(), None if seeds is None else int(seeds[row]), errors[row])
+            for row, call in enumerate(calls[:room])
+        ]
 
     def too_many_at(self, calls_before: int, faulty: np.ndarray, whole: bool) -> int | None:
         """The number of a request's leading rows after which the run must stop, if it must.
@@ -55,10 +59,9 @@ class Faults:
         values = [f"{name}={value:.6g}" for name, value in zip(self._inputs[:SHOWN], fault.values, strict=False)]
         return f"The first, at {', '.join(values)}{', ...' * (len(self._inputs) > SHOWN)}: {fault.error.rstrip('.')}."
 
-    def described(self) -> dict[str, Any]:
-        """For the result's diagnostics."""
-        first = [
+    def described(self) -> list[dict[str, Any]]:
+        """The first few, for the result."""
+        return [
             {"call": each.call, "inputs": dict(zip(self._inputs, each.values, strict=True)), "error": each.error}
             for each in self.kept[:SHOWN]
         ]
-        return {"count": self.count, "first": first}

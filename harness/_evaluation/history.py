@@ -1,4 +1,4 @@
-"""What a report shows of the calls, in bounded memory, whichever estimator made them."""
+"""What a run's files show of the calls, in bounded memory, whichever estimator made them."""
 
 import numpy as np
 
@@ -6,6 +6,8 @@ from .samples import Samples
 
 ROWS_KEPT, VALUES_KEPT = 4000, 4_000_000
 MOST_RECORDS = 200
+FAILURES_KEPT = 10_000  # the most likely ones
+FAILURE_VALUES_KEPT = 2_000_000  # fewer rows when they are long
 
 
 class RunningMinimum:
@@ -25,25 +27,33 @@ class RunningMinimum:
 
 
 class History:
-    """It draws no random number, so it leaves the run as it is."""
+    """It draws no random number, so it leaves the run as it is. `failures` come likeliest first."""
 
     def __init__(self, dimension: int) -> None:
         self.nearest_failure, self.lowest_margin = RunningMinimum(), RunningMinimum()
+        self.failures, self.failure_calls, self.failure_count = Samples.empty(dimension), np.empty(0, dtype=int), 0
         self._most = min(ROWS_KEPT, VALUES_KEPT // dimension)
-        self._parts = [Samples(np.empty((0, dimension)), np.empty(0))]
-        self._stride = 1
+        self._most_failures = min(FAILURES_KEPT, FAILURE_VALUES_KEPT // dimension)
+        self._parts = [Samples.empty(dimension)]
+        self._count, self._stride = 0, 1
 
     @property
     def sample(self) -> Samples:
         """Evenly spaced calls, from the first to the last."""
         return Samples.joined(self._parts)
 
-    def add(self, first: int, samples: Samples) -> None:
-        """`first` is the number of calls made before these."""
-        calls, failed = first + 1 + np.arange(len(samples)), samples.really_failed
-        self.nearest_failure.offer(calls[failed], np.linalg.norm(samples.points[failed], axis=1))
-        self.lowest_margin.offer(calls, np.where(samples.faulty, np.inf, samples.margins))
-        while first + len(samples) > self._most * self._stride:
+    def add(self, samples: Samples, calls: np.ndarray) -> None:
+        """`calls` are their indices in the journal."""
+        first, self._count = self._count, self._count + len(samples)
+        numbers, failed = first + 1 + np.arange(len(samples)), samples.really_failed
+        self.nearest_failure.offer(numbers[failed], np.linalg.norm(samples.points[failed], axis=1))
+        self.lowest_margin.offer(numbers, np.where(samples.faulty, np.inf, samples.margins))
+        while self._count > self._most * self._stride:
             self._parts, self._stride = [self.sample[::2]], 2 * self._stride
         if len(rows := np.arange(-first % self._stride, len(samples), self._stride)):
             self._parts.append(samples[rows])
+        if len(rows := np.flatnonzero(failed)):
+            self.failure_count += len(rows)
+            pool, calls = self.failures + samples[rows], np.append(self.failure_calls, calls[rows])
+            likeliest = np.argsort(np.square(pool.points).sum(axis=1), kind="stable")[: self._most_failures]
+            self.failures, self.failure_calls = pool[likeliest], calls[likeliest]

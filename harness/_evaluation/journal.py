@@ -1,170 +1,191 @@
-"""Every finished call, appended to a file that survives a crash at any byte. docs/running.md gives the format."""
+"""Every finished call, appended to a file that survives a crash at any byte. It knows nothing of who asked."""
 
-import base64
-import bisect
-import hashlib
+import io
 import json
-import math
 import os
 import time
-import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .._errors import ConfigError, RunError
 from .faults import LEAST_TO_STOP
+from .records import FORMAT, Record, decoded, encoded, opened, sealed
 
-FORMAT = 1
-READABLE_VALUES = 256  # a batch of up to this many numbers is written out with its inputs
 SYNC_SECONDS = 1.0  # the most that a power cut loses; a killed process loses nothing
+MOST_IN_MEMORY = 100_000_000  # bytes
 
 
-@dataclass(frozen=True)
-class Record:
-    """Ascending rows of a request. A NaN is a fault if there is an `error`, and otherwise still to be retried."""
+class _File:
+    """It is opened for writing only when there is a line to add, so a refused run leaves it as it was."""
 
-    rows: np.ndarray
-    margins: np.ndarray
-    seconds: float = 0.0
-    error: str = ""
-
-
-class Journal:
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self._index: list[tuple[int, int]] = []  # the first call of each record, and its place in the file
-        self._voids: list[tuple[int, int]] = []  # each `retry_from`, and its place in the file
+        self.path = path
+        self._file: BinaryIO | None = None
         self._synced = time.monotonic()
-        self.written = 0  # records, by this process
+
+    def reading(self) -> AbstractContextManager[BinaryIO]:
         try:
-            self._file = path.open("a+b", buffering=0)
+            return self.path.open("rb") if self.path.exists() else io.BytesIO()
         except OSError as error:
-            raise ConfigError(f"Cannot open {path}: {error.strerror}. Check the folder's permissions.") from error
+            raise ConfigError(f"Cannot open {self.path}: {error.strerror}. Check its permissions.") from error
+
+    def append(self, line: bytes) -> int:
+        """Returns the file's new size."""
         try:
-            self._prefix = self._read_index()
-        except BaseException:
-            self._file.close()
-            raise
-
-    @property
-    def empty(self) -> bool:
-        return not self._index and not self.written
-
-    def recorded(self, first: int, values: np.ndarray) -> Iterator[Record]:
-        """What earlier attempts left of the request that starts at call `first`, oldest first."""
-        start, stop = (bisect.bisect_left(self._index, (call, 0)) for call in (first, first + len(values)))
-        if start == stop:
-            return
-        with self._path.open("rb") as file:
-            for offset in sorted(offset for _, offset in self._index[start:stop]):
-                file.seek(offset)
-                entry = json.loads(file.readline())
-                record = _decoded(entry)
-                rows = record.rows - first
-                if rows[-1] >= len(values) or entry["digest"] != _digest(values[rows]):
-                    raise ConfigError(
-                        f"Call {record.rows[0]:,} of {self._path} had other inputs than the run now asks for. The "
-                        "scenario, a package or the kind of processor has changed, or a time limit steered the "
-                        "search. Restore what changed, or start again in a new folder."
-                    )
-                kept = record.rows < min((call for call, place in self._voids if place > offset), default=math.inf)
-                yield replace(record, rows=rows[kept], margins=record.margins[kept])
-
-    def append(self, first: int, values: np.ndarray, record: Record) -> None:
-        line = self._prefix + _sealed(_encoded(first, values[record.rows], record))
-        try:
-            self._prefix = b"\n"  # in case only a part is written
+            self._file = self._file or self.path.open("ab", buffering=0)
             while line:
                 line = line[self._file.write(line) :]
-            self._prefix = b""
             if time.monotonic() - self._synced > SYNC_SECONDS:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()
+            return self._file.tell()
         except OSError as error:
             raise RunError(
-                f"Cannot write {self._path}: {error.strerror}. The calls so far are kept: make room, then resume."
+                f"Cannot write {self.path}: {error.strerror}. The calls so far are kept: make room, then resume."
             ) from error
-        self.written += 1
 
     def close(self) -> None:
-        self._file.close()
+        if self._file:
+            self._file.close()
+        self._file = None
 
-    def _read_index(self) -> bytes:
-        """Skips a torn or damaged line, whose calls are then made again. Returns what must precede the next line."""
-        offset, line, has_format = 0, b"\n", False
-        answered = 0  # one past the last call that has a margin
-        faults: list[list[int]] = []
-        with self._path.open("rb") as file:
+
+class _Memory:
+    """For a run with no folder."""
+
+    def __init__(self) -> None:
+        self._bytes = io.BytesIO()
+
+    def reading(self) -> AbstractContextManager[BinaryIO]:
+        self._bytes.seek(0)
+        return nullcontext(self._bytes)
+
+    def append(self, line: bytes) -> int:
+        return self._bytes.seek(0, os.SEEK_END) + self._bytes.write(line)
+
+    def close(self) -> None:
+        """The calls outlive the run."""
+
+
+class Journal:
+    """A later line overrides an earlier one. Without a path the lines stay in memory, until it is `full`.
+
+    A file of format 1 is only read. New lines then go to a second file beside it.
+    """
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.path = path
+        self.header: dict[str, Any] = {}  # the inputs' names, and the seed behind the calls' seeds
+        self.written = 0  # records, by this process
+        self.full = self.has_format_1 = self.has_draws = False
+        self._sources: list[_File | _Memory] = []
+        self._index: list[tuple[int, int, int, int]] = []  # first call, one past the last, source, place in it
+        self._spans = np.empty((0, 2), dtype=np.int64)  # the first two columns of the index, as far as they are made
+        self._end = 0
+        self._pending = b""  # what must precede the next line
+        self._read(_File(path) if path else _Memory())
+        if path and (self.has_format_1 or second_file(path).exists()):
+            self.header, self._pending = {}, b""
+            self._read(_File(second_file(path)))
+
+    @property
+    def end(self) -> int:
+        """One past the last call."""
+        return self._end
+
+    def describe(self, inputs: list[str], seed: int | None) -> None:
+        """`seed` gives the seeds of the calls, if the margin takes any."""
+        if not self.header:
+            self.header = {"format": FORMAT, "inputs": inputs, "seed": seed}
+            self._pending += sealed(self.header)
+
+    def retry_outage(self) -> None:
+        """A journal that ends in a row of faults looks like an outage, which may be over."""
+        answered, faults = self._end, 0
+        while answered > 0:
+            start = max(answered - 100 * LEAST_TO_STOP, 0)
+            records = self.settled(start, answered)
+            answered = max((int(each.calls[-1]) + 1 for each in records if not each.error), default=start)
+            faults += sum(int((each.calls >= answered).sum()) for each in records)
+            if answered > start:
+                break
+        if faults >= LEAST_TO_STOP:
+            self._forget_from(answered)
+            self._pending += sealed({"retry_from": answered})
+
+    def settled(self, start: int, stop: int) -> list[Record]:
+        """The last word on each call from `start` to before `stop` that has an outcome, in records that share none."""
+        if start >= self._end:
+            return []
+        records = list(self._records(start, stop))
+        last = np.full(min(stop, self._end) - start, -1)
+        for number, record in enumerate(records):
+            last[record.calls - start] = number
+        kept = [(last[each.calls - start] == number) & each.settled for number, each in enumerate(records)]
+        return [each if rows.all() else each[rows] for each, rows in zip(records, kept, strict=True) if rows.any()]
+
+    def append(self, record: Record) -> None:
+        if self.full:
+            return
+        line = sealed(encoded(record))
+        before, self._pending = self._pending, b"\n" + self._pending  # in case only a part is written
+        size = self._sources[-1].append(before + line)
+        self._pending = b""
+        self._add(int(record.calls[0]), int(record.calls[-1]) + 1, size - len(line))
+        self.written += 1
+        self.has_draws |= record.draws is not None
+        if self.path is None and size > MOST_IN_MEMORY:
+            self.full, self._sources = True, [_Memory()]
+            self._forget_from(0)
+
+    def close(self) -> None:
+        self._sources[-1].close()
+
+    def _read(self, source: _File | _Memory) -> None:
+        """Skips a torn or damaged line, whose calls are then made again."""
+        self._sources.append(source)
+        place, line = 0, b"\n"
+        with source.reading() as file:
             for line in file:
-                if (entry := _opened(line)).get("format", FORMAT) != FORMAT:
-                    raise ConfigError(f"{self._path} has format {entry['format']}. Upgrade the harness to read it.")
-                has_format |= "format" in entry
+                entry = opened(line)
+                if entry.get("format", FORMAT) not in (1, FORMAT):
+                    raise ConfigError(f"{self.path} has format {entry['format']}. Upgrade the harness to read it.")
+                self.has_format_1 |= entry.get("format") == 1 or "margins" in entry
+                self.has_draws |= "draws" in entry
+                if "format" in entry:
+                    self.header = entry
                 if "retry_from" in entry:
-                    self._forget_from(entry["retry_from"], offset)
-                    faults = []
+                    self._forget_from(entry["retry_from"])
                 if "calls" in entry:
-                    self._index.append((entry["calls"][0][0], offset))
-                    if "error" in entry:
-                        faults += entry["calls"]
-                    elif entry["calls"][-1][1] > answered:
-                        answered = max(answered, _end_of_answers(entry))
-                offset += len(line)
-        prefix = (b"" if line.endswith(b"\n") else b"\n") + (b"" if has_format else _sealed({"format": FORMAT}))
-        # A journal that ends in a row of faults looks like an outage, which may be over.
-        if sum(max(stop - max(start, answered), 0) for start, stop in faults) >= LEAST_TO_STOP:
-            self._forget_from(answered, offset)
-            prefix += _sealed({"retry_from": answered})
-        self._index.sort()
-        return prefix
+                    self._add(entry["calls"][0][0], entry["calls"][-1][1], place)
+                place += len(line)
+        self._pending = b"" if line.endswith(b"\n") else b"\n"
 
-    def _forget_from(self, call: int, place: int) -> None:
-        self._voids.append((call, place))  # for a record that has calls on both sides
-        self._index = [each for each in self._index if each[0] < call]
+    def _add(self, first: int, stop: int, place: int) -> None:
+        self._index.append((first, stop, len(self._sources) - 1, place))
+        self._end = max(self._end, stop)
 
+    def _forget_from(self, call: int) -> None:
+        self._index = [(first, min(stop, call), file, at) for first, stop, file, at in self._index if first < call]
+        self._spans, self._end = self._spans[:0], min(self._end, call)
 
-def _end_of_answers(entry: dict[str, Any]) -> int:
-    record = _decoded(entry)
-    return int(record.rows[~np.isnan(record.margins)].max(initial=-1)) + 1
-
-
-def _sealed(entry: dict[str, Any]) -> bytes:
-    body = json.dumps(entry, separators=(",", ":"), allow_nan=False).encode()[:-1]
-    return b'%s,"crc":%d}\n' % (body, zlib.crc32(body))
+    def _records(self, start: int, stop: int) -> Iterator[Record]:
+        """Oldest first."""
+        if added := self._index[len(self._spans) :]:
+            self._spans = np.vstack([self._spans, np.array(added)[:, :2]])
+        entries = [self._index[row] for row in np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start))]
+        for number, source in enumerate(self._sources):
+            with source.reading() as file:
+                for first, end, _, place in (entry for entry in entries if entry[2] == number):
+                    file.seek(place)
+                    record = decoded(json.loads(file.readline()))
+                    whole = first >= start and record.calls[-1] < min(stop, end)
+                    yield record if whole else record[(record.calls >= start) & (record.calls < min(stop, end))]
 
 
-def _opened(line: bytes) -> dict[str, Any]:
-    """Empty unless the line is whole."""
-    body, _, check = line.rstrip().rpartition(b',"crc":')
-    return json.loads(line) if body and check == b"%d}" % zlib.crc32(body) else {}
-
-
-def _digest(values: np.ndarray) -> str:
-    return hashlib.sha256(np.ascontiguousarray(values, dtype="<f8").data).hexdigest()[:16]
-
-
-def _encoded(first: int, values: np.ndarray, record: Record) -> dict[str, Any]:
-    calls = first + record.rows
-    gaps = np.flatnonzero(np.diff(calls) > 1)
-    spans = np.column_stack([calls[np.r_[0, gaps + 1]], calls[np.r_[gaps, -1]] + 1])
-    entry: dict[str, Any] = {"calls": spans.tolist(), "digest": _digest(values), "seconds": record.seconds}
-    if values.size <= READABLE_VALUES or record.error:
-        entry["inputs"] = [_numbers(row) for row in values]
-        entry["margins"] = _numbers(record.margins)
-    else:
-        entry["margins"] = base64.b64encode(record.margins.astype("<f8").tobytes()).decode()
-    return entry | ({"error": record.error} if record.error else {})
-
-
-def _numbers(array: np.ndarray) -> list[float | str]:
-    return [number if math.isfinite(number) else str(number) for number in array.tolist()]
-
-
-def _decoded(entry: dict[str, Any]) -> Record:
-    stored = entry["margins"]
-    margins = np.frombuffer(base64.b64decode(stored), "<f8") if isinstance(stored, str) else np.array(stored, object)
-    calls = np.concatenate([np.arange(*span) for span in entry["calls"]])
-    return Record(calls, margins.astype(float), entry["seconds"], entry.get("error", ""))
+def second_file(path: Path) -> Path:
+    return path.with_suffix(f".{FORMAT}{path.suffix}")

@@ -22,6 +22,16 @@ class Samples:
         object.__setattr__(self, "margins", margins)
         object.__setattr__(self, "faulty", np.zeros(len(margins), dtype=bool) if faulty is None else faulty)
 
+    @staticmethod
+    def of(points: np.ndarray, margins: np.ndarray) -> "Samples":
+        """From margins in which a fault is NaN."""
+        faulty = np.isnan(margins)
+        return Samples(points, np.where(faulty, FAULT_MARGIN, margins), faulty)
+
+    @staticmethod
+    def empty(dimension: int) -> "Samples":
+        return Samples(np.empty((0, dimension)), np.empty(0))
+
     @property
     def failed(self) -> np.ndarray:
         """Which points count as failures for an estimate or an upper bound: faults do, (n,)."""

@@ -24,12 +24,15 @@ class Parcel:
             _Pickler(file).dump(content)
         except Exception as error:
             raise ConfigError(
-                f"The margin cannot be sent to workers: {error}. Create locks, connections and open files inside "
-                "the margin, on its first call, or use executor=serial."
+                f"The margin cannot be sent to workers: {error}. Create locks, connections and open files in "
+                "the scenario's `resource`, or use executor=serial."
             ) from error
         self._bytes = file.getvalue()
         self._paths = list(sys.path)
         self._copies: dict[int, Any] = {}
+
+    def copies(self) -> list[Any]:
+        return list(self._copies.values())
 
     def opened(self) -> Any:
         if (thread := threading.get_ident()) not in self._copies:

@@ -1,20 +1,22 @@
 """A margin as an executor runs it: a batch goes in, and an outcome comes back whatever the margin does."""
 
-import inspect
+import atexit
+import threading
 import time
+import warnings
 from asyncio import CancelledError
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ConfigError, HarnessError, describe
+from .._errors import ConfigError, HarnessError, RunError, describe
 from .shipping import Parcel
 
-SEEDS = 2**31  # outside programs often read a seed as a signed 32-bit integer
 LONGEST_ERROR = 1000  # characters
 
 
@@ -36,20 +38,60 @@ class Outcome:
 
 
 class Simulator:
-    """Call it with a batch. To call it in another process, send `portable()` there."""
+    """Call it with a batch. To call it in another process, send `portable()` there.
 
-    def __init__(self, margin: Callable[..., ArrayLike]) -> None:
-        self._margin = margin
+    Each thread that calls it enters the scenario's `resource` once, and `close` leaves them all.
+    """
+
+    def __init__(
+        self, margin: Callable[..., ArrayLike], resource: Callable[[], AbstractContextManager[Any]] | None = None
+    ) -> None:
+        self._margin, self._resource = margin, resource
+        self._entered: dict[int, tuple[ExitStack, Any]] = {}  # by thread
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_entered": {}}
 
     def __call__(self, batch: Batch) -> Outcome:
+        self.open()
         values, started = batch.values.copy(), time.perf_counter()  # a margin may write to its argument
         try:
-            output = self._margin(values) if batch.seeds is None else self._margin(values, seeds=batch.seeds.copy())
+            output = self.output(values, batch.seeds)
         except HarnessError:
             raise
         except (Exception, SystemExit, CancelledError) as error:
             return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
         return Outcome(_margins(output, batch.values), time.perf_counter() - started)
+
+    def output(self, values: Any, seeds: np.ndarray | None) -> Any:
+        """Whatever the margin returns or raises, unchecked."""
+        return self._margin(values, **({} if seeds is None else {"seeds": seeds.copy()}), **self.open())
+
+    def open(self) -> dict[str, Any]:
+        """Enter this thread's resource, if it has not. Returns the margin's keyword for it."""
+        if self._resource is None:
+            return {}
+        if (thread := threading.get_ident()) not in self._entered:
+            stack = ExitStack()
+            try:
+                self._entered[thread] = stack, stack.enter_context(self._resource())
+            except HarnessError:
+                raise
+            except (Exception, SystemExit) as error:
+                raise RunError(
+                    f"The scenario's resource could not be opened: {describe(error)}. Mend that, then resume."
+                ) from error
+            atexit.register(self.close)  # for a worker whose executor never closes it
+        return {"resource": self._entered[thread][1]}
+
+    def close(self) -> None:
+        """The calls are made by now, so a resource that cannot be left is only a warning."""
+        atexit.unregister(self.close)
+        while self._entered:
+            try:
+                self._entered.popitem()[1][0].close()
+            except (Exception, SystemExit) as error:
+                warnings.warn(f"The scenario's resource could not be closed: {describe(error)}", stacklevel=1)
 
     def portable(self) -> "PortableSimulator":
         return PortableSimulator(Parcel(self))
@@ -63,7 +105,12 @@ class PortableSimulator:
 
     def load(self) -> None:
         """Do now what would otherwise slow this thread's first call."""
-        self.parcel.opened()
+        self.parcel.opened().open()
+
+    def close(self) -> None:
+        """Leave the scenario's resource in every copy that this process has."""
+        for simulator in self.parcel.copies():
+            simulator.close()
 
     def __call__(self, batch: Batch) -> Outcome:
         return self.parcel.opened()(batch)
@@ -87,22 +134,6 @@ class Executor(Protocol):
 
     def close(self) -> None:
         """Release the workers, and end any call in progress. Called however the run ends, even before `start`."""
-
-
-def takes_seeds(margin: Callable[..., Any]) -> bool:
-    try:
-        return "seeds" in inspect.signature(margin).parameters
-    except (TypeError, ValueError):  # a compiled function may have no signature
-        return False
-
-
-def seeds_for(run_seed: int, calls: np.ndarray) -> np.ndarray:
-    """A seed for each call index. Every step is a bijection of 31 bits, so none is repeated in a run."""
-    seeds, mask = calls.astype(np.uint64), np.uint64(SEEDS - 1)
-    for key in np.random.SeedSequence(run_seed, spawn_key=(SEEDS,)).generate_state(3):
-        seeds = ((seeds + np.uint64(key)) & mask) * np.uint64(0x2C1B3C6D) & mask
-        seeds ^= seeds >> np.uint64(15)
-    return seeds.astype(np.int64)
 
 
 def _margins(output: ArrayLike, values: np.ndarray) -> np.ndarray:

@@ -3,13 +3,10 @@
 Those values may be a parameter, which changes the scenario, or only a counter or a cache.
 """
 
-import warnings
-from collections.abc import Callable
-
 import numpy as np
 
-from .._errors import ConfigError
 from .simulator import Batch, Simulator
+from .stored_calls import StoredCalls
 
 MOST_INPUTS = 6  # whose extremes are repeated
 
@@ -23,7 +20,8 @@ class SpotCheck:
     def __init__(self) -> None:
         self._best: dict[str, tuple[float, float, Batch]] = {}
 
-    def consider(self, values: np.ndarray, margins: np.ndarray, batch_of: Callable[[np.ndarray], Batch]) -> None:
+    def consider(self, stored: StoredCalls) -> None:
+        values, margins = stored.inputs, np.where(stored.has_inputs, stored.margins, np.nan)
         ranks = {
             "first": np.where(np.isnan(margins), np.inf, 0.0),
             "lowest": np.where(np.isnan(margins), np.inf, margins),
@@ -36,23 +34,17 @@ class SpotCheck:
         for role, rank in ranks.items():
             row = int(rank.argmin())
             if rank[row] < self._best.get(role, (np.inf,))[0]:
-                self._best[role] = (rank[row], margins[row], batch_of(np.array([row])))
+                batch = Batch(values[[row]], None if stored.seeds is None else stored.seeds[[row]])
+                self._best[role] = (rank[row], margins[row], batch)
 
-    def examine(self, simulator: Simulator) -> None:
+    def agreeing_calls(self, simulator: Simulator) -> int | None:
+        """How many were repeated, or None if they did not show the simulator to be the same."""
         calls = {batch.values.tobytes(): (margin, batch) for _, margin, batch in self._best.values()}.values()
         # A pass or fail outcome can agree at a few points by luck; a measured quantity cannot.
-        telling = not calls or any(round(margin, 3) != margin for margin, _ in calls)
-        for margin, batch in calls if telling else ():
+        if calls and not any(round(margin, 3) != margin for margin, _ in calls):
+            return None
+        for margin, batch in calls:
             again = simulator(batch).margins
-            telling &= again is not None and bool(np.isclose(again[0], margin, rtol=1e-9, atol=1e-12))
-        if not telling:
-            raise ConfigError(
-                "The scenario has changed since the run began: its margin holds other values, and repeating a few "
-                "calls did not show it to be the same. Restore it, or start again in a new folder."
-            )
-        if calls:
-            warnings.warn(
-                f"The margin holds other values than when the run began. {len(calls)} repeated calls agreed, so the "
-                "journal is kept. If you changed a parameter, start again in a new folder.",
-                stacklevel=1,
-            )
+            if again is None or not np.isclose(again[0], margin, rtol=1e-9, atol=1e-12):
+                return None
+        return len(calls)

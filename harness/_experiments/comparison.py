@@ -9,7 +9,7 @@ from .._errors import ConfigError, unknown
 from .._registry import Choice
 from .._results.result import Result
 from .._run.api import choice_of
-from .._run.job import execute
+from .._run.orchestrator import execute
 from .comparison_plot import Entry, plot
 from .exhibit import Context, Exhibit
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._registry import Choice
 from .._results.result import Result
-from .._run.job import execute
+from .._run.orchestrator import execute
 from .exhibit import Context, Exhibit
 
 if TYPE_CHECKING:
@@ -56,10 +56,10 @@ def _cells(trial: Trial, result: Result) -> dict[str, Any]:
         cells |= dict(
             zip(COLUMNS[6:10], (estimate.value, *estimate.interval, estimate.std_error / estimate.value), strict=True)
         )
-    if search := result.diagnostics.get("search"):
-        points = result.diagnostics["dominating_points"]
-        cells |= {"points": len(points), "first_distance": points[0]["distance"] if points else None}
-        cells |= {"search": search["status"], "search_seconds": result.diagnostics["search_seconds"]}
+    if search := result.search:
+        points = result.design_points
+        cells |= {"points": len(points), "first_distance": points[0].distance if points else None}
+        cells |= {"search": search.status, "search_seconds": search.seconds}
     return cells
 
 

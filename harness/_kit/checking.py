@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,7 +64,8 @@ class Examination:
     def _tried(self, plugin: Any) -> Iterator[Line]:
         if self.kind == "scenario":
             self.probe = Probe(plugin)
-            yield from scenario_checks.suite_for(self.probe).tried_on(self.probe)
+            with closing(self.probe.simulator):
+                yield from scenario_checks.suite_for(self.probe).tried_on(self.probe)
         elif self.kind == "sampler":
             yield from sampler_checks.SUITE.tried_on(sampler_checks.SamplerTrial(self.registry, self._build))
         elif self.kind == "estimator":

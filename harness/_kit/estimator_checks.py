@@ -9,6 +9,7 @@ from typing import get_args
 from .._errors import ConfigError
 from .._registry import Registry
 from .._results.findings import Bound, Estimate, Findings, Grade, Status
+from .._results.review import share_spent
 from .._scenario.scenario import Scenario
 from ..hookspecs import Estimator
 from . import problems, watched_run
@@ -45,18 +46,18 @@ def keeps_to_the_budget(trial: EstimatorTrial) -> None:
 
 def returns_valid_findings(trial: EstimatorTrial) -> None:
     findings = _valid_findings(trial.first)
-    if not (findings.estimate or findings.lower or findings.upper):
+    if not (findings.estimate or findings.bounds):
         raise Mistake(f"It gave no figure for an easy problem, and the status {findings.status}. Give at least one.")
 
 
 def repeats_its_figures(trial: EstimatorTrial) -> None:
     first, again = trial.first.result(), trial.again.result()
-    if any(getattr(first, name) != getattr(again, name) for name in ("status", "estimate", "lower", "upper")):
+    if any(getattr(first, name) != getattr(again, name) for name in ("status", "estimate", "lower", "upper", "bounds")):
         raise Mistake("One seed gave different figures in two runs. Take all randomness from run.rng.")
 
 
 def agrees_with_a_known_answer(trial: EstimatorTrial) -> None:
-    findings = trial.first.result()
+    findings = _valid_findings(trial.first)
     if not (miss := _miss(findings)):
         if findings.status != "complete":
             raise Note(f"Its status on an easy problem is {findings.status}, so only certified bounds were compared.")
@@ -110,12 +111,17 @@ def _valid_findings(attempt: watched_run.Attempt) -> Findings:
         low, high = estimate.interval
         if not (0 <= low <= estimate.value <= high <= 1 and 0 <= estimate.std_error < math.inf):
             raise Mistake(f"{estimate} needs a finite error, and its value within an interval clipped to 0 and 1.")
-    for bound in (findings.lower, findings.upper):
+    for bound in (findings.lower, findings.upper, *findings.bounds):
         if bound is not None:
             _require_valid_bound(bound, findings)
+    if (spent := share_spent(findings)) > 1:
+        raise Mistake(
+            f"The shares of its certified bounds on one side add up to {spent:g}, which costs the result confidence. "
+            "Compute each at a share of 1 - run.confidence, and state that as Bound.share."
+        )
     if isinstance(findings.warnings, str) or not all(isinstance(each, str) for each in findings.warnings):
         raise Mistake("warnings must be a list of sentences.")
-    return findings
+    return findings.with_bounds(findings.every_bound())
 
 
 def _require_valid_bound(bound: Bound, findings: Findings) -> None:

@@ -23,6 +23,8 @@ def leaves_monotone_unrefuted(probe: Probe) -> None:
         raise Skip("The margin is not repeatable.")
     scenario, declared = probe.scenario, dict(probe.scenario.monotone or {})
     names, signs = list(declared), np.array(list(declared.values()), dtype=float)
+    if not scenario.independent and None in scenario.inputs.values():
+        raise Skip("The scenario's transform cannot move one input alone. A run tests the declaration.")
     uncorrelated = scenario if scenario.independent else Scenario(scenario.name, scenario.inputs, scenario.margin)
 
     def physical(point: np.ndarray) -> np.ndarray:

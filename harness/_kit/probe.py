@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._evaluation.simulator import Batch, Simulator, seeds_for, takes_seeds
+from .._evaluation.seeds import seeds_for, takes_seeds
+from .._evaluation.simulator import Batch, Simulator
 from .._scenario.scenario import Scenario
 from .checks import Mistake
 
@@ -20,6 +21,7 @@ class Probe:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        self.simulator = Simulator(scenario.margin, scenario.resource)
         self.calls = 0
         self.seeded = takes_seeds(scenario.margin)
         self.seen: set[float] = set()
@@ -33,7 +35,7 @@ class Probe:
     def output(self, values: Any, seeds: np.ndarray) -> Any:
         """Whatever the margin returns for exactly this array."""
         self.calls += len(seeds)
-        return self.scenario.margin(values, seeds=seeds.copy()) if self.seeded else self.scenario.margin(values)
+        return self.simulator.output(values, seeds if self.seeded else None)
 
     def margins(self, values: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """The margins of rows at which the simulator has no reason to break."""
@@ -55,7 +57,7 @@ class Probe:
 
     def _outcome(self, values: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray | None, str]:
         self.calls += len(values)
-        outcome = Simulator(self.scenario.margin)(Batch(values, seeds if self.seeded else None))
+        outcome = self.simulator(Batch(values, seeds if self.seeded else None))
         if outcome.margins is not None:
             self.seen.update(outcome.margins[~np.isnan(outcome.margins)].tolist())
         return outcome.margins, outcome.error

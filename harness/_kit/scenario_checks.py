@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._errors import HarnessError, describe
-from .._evaluation.simulator import Simulator, seeds_for
+from .._evaluation.seeds import seeds_for
 from .checks import Mistake, Note, Skip, Suite
 from .monotone_check import leaves_monotone_unrefuted
 from .probe import Probe
@@ -16,7 +16,7 @@ BY_COLUMN = "x has shape (n, d), a row for each call, so take an input as x[:, 0
 
 
 def can_be_sent_to_workers(probe: Probe) -> None:
-    pickle.loads(pickle.dumps(Simulator(probe.scenario.margin).portable())).load()
+    pickle.loads(pickle.dumps(probe.simulator.portable())).parcel.opened()
 
 
 def returns_one_number_a_row(probe: Probe) -> None:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .._config.settings import DEFAULT_METHODS
 from .._errors import ConfigError, unknown
-from .._registry import BUILT_IN, DEFAULT_METHODS, KINDS, Registry
+from .._registry import BUILT_IN, KINDS, Registry
 
 
 @dataclass

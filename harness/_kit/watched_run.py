@@ -11,11 +11,11 @@ from typing import Any, Protocol
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .._config.settings import Settings
-from .._evaluation.caller import Caller
+from .._config.settings import DEFAULT_METHODS
+from .._evaluation.caller import plain_caller
 from .._evaluation.evaluator import Evaluator
 from .._evaluation.samples import Samples
-from .._registry import DEFAULT_METHODS, Choice, Registry
+from .._registry import Choice, Registry
 from .._scenario.scenario import Scenario
 from ..hookspecs import Run
 from .checks import Mistake, Note
@@ -74,7 +74,7 @@ def watched(registry: Registry, problem: Scenario, budget: int, seed: int, metho
     scenario, rng = replace(problem, margin=margin), np.random.default_rng(seed)
     sampler, solver = (registry.build(kind, Choice(DEFAULT_METHODS[kind]))[0] for kind in ("sampler", "solver"))
     with closing(registry.build("executor", Choice("serial"))[0]) as executor, threadpool_limits(1, "blas"):
-        evaluator = Watcher(scenario, budget, Caller(scenario, Settings(budget=budget, seed=seed), executor))
+        evaluator = Watcher(scenario, budget, plain_caller(scenario, executor))
         before, unused = _global_states(), _state_of(rng)
         try:
             attempt.returned = method(Run(scenario, evaluator, sampler, solver, rng, CONFIDENCE))

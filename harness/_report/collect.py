@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._evaluation.evaluator import Evaluator
+from .._evaluation.history import History
 from .._evaluation.samples import Samples
 from .._results.result import Result
 from .._scenario.scenario import Scenario
@@ -22,9 +22,8 @@ LARGEST_DRAWN = 1e150  # a simulator may return the largest float for "safe", wh
 WINDOW = 2.5  # deviations shown around the median and the modes; exploring calls go much further
 
 
-def collect_plot_data(result: Result, evaluator: Evaluator, command: str) -> PlotData:
-    scenario, failures, history = evaluator.scenario, evaluator._failures, evaluator._history
-    names, sample = list(scenario.inputs), history.sample
+def collect_plot_data(result: Result, scenario: Scenario, history: History, command: str) -> PlotData:
+    names, sample, failures = list(scenario.inputs), history.sample, history.failures
     known = sample.without_faults()
     calls = _with_failures(known, failures)
     found, every_mode = failure_modes(failures, calls, _exact_rows(result, failures))
@@ -35,7 +34,7 @@ def collect_plot_data(result: Result, evaluator: Evaluator, command: str) -> Plo
         direction = mode_direction(known.points[known.margins.argmin()], known)
         directions = np.array([] if direction is None else [direction])
 
-    slopes = input_slopes(directions, scenario._factor) if len(directions) else np.empty((0, len(names)))
+    slopes = input_slopes(directions, scenario.transform.factor) if len(directions) else np.empty((0, len(names)))
     medians = scenario.to_physical(np.zeros((1, len(names))))[0]
     shares = pushes = np.zeros(len(names))
     if len(slopes):
@@ -100,12 +99,7 @@ def _spaced(count: int, most: int) -> np.ndarray:
 
 def _exact_rows(result: Result, failures: Samples) -> set[int]:
     """The failures that are dominating points of the real model: those that the estimator lists with a margin."""
-    listed = result.diagnostics.get("dominating_points")
-    distances = [
-        each["distance"]
-        for each in (listed if isinstance(listed, list) else [])
-        if isinstance(each, dict) and {"distance", "margin"} <= each.keys()
-    ]
+    distances = [point.distance for point in result.design_points if point.margin is not None]
     norms = np.linalg.norm(failures.points, axis=1)
     return {int(row) for distance in distances for row in np.flatnonzero(np.isclose(norms, distance, rtol=1e-9))}
 
@@ -119,24 +113,17 @@ def _drivers(slope: np.ndarray) -> list[int]:
 
 def _input_panel(scenario: Scenario, calls: Samples, modes: Samples, columns: list[int]) -> Panel:
     names = list(scenario.inputs)
-    scores, marked = (scenario.correlated(each.points)[:, columns] for each in (calls, modes))
     if len(modes):
+        scores, marked = (scenario.correlated(each.points)[:, columns] for each in (calls, modes))
         low, high = marked.min(axis=0, initial=0) - WINDOW, marked.max(axis=0, initial=0) + WINDOW
-        inside = ((scores >= low) & (scores <= high)).all(axis=1)
-        calls, scores = calls[inside], scores[inside]
-
-    def physical(scores: np.ndarray) -> np.ndarray:
-        marginals = [scenario._marginals[column] for column in columns]
-        return np.column_stack([each.to_physical(score) for each, score in zip(marginals, scores.T, strict=True)])
-
+        calls = calls[((scores >= low) & (scores <= high)).all(axis=1)]
+    values, marks = (scenario.to_physical(each.points)[:, columns] for each in (calls, modes))
     labels = [names[column] for column in columns]
     if len(columns) == 2:
-        median = physical(np.zeros((1, 2)))[0].tolist()
-        return _panel("inputs", labels, calls, physical(scores), physical(marked), median)
-    places = np.column_stack([physical(scores), np.where(calls.faulty, np.nan, calls.margins)])
-    return _panel(
-        "margin", [*labels, "margin"], calls, places, np.column_stack([physical(marked), modes.margins]), None
-    )
+        median = scenario.to_physical(np.zeros((1, len(names))))[0, columns].tolist()
+        return _panel("inputs", labels, calls, values, marks, median)
+    places = np.column_stack([values, np.where(calls.faulty, np.nan, calls.margins)])
+    return _panel("margin", [*labels, "margin"], calls, places, np.column_stack([marks, modes.margins]), None)
 
 
 def _direction_panel(calls: Samples, mode: Samples, direction: np.ndarray) -> Panel:

@@ -9,8 +9,8 @@ from typing import Any
 
 from .._campaign.records import CampaignPlan
 from .._config.options import REQUIRED
-from .._config.settings import Settings
-from .._registry import DEFAULT_METHODS, KINDS, Choice
+from .._config.settings import DEFAULT_METHODS, Settings
+from .._registry import KINDS, Choice
 from .._storage.manifest import Manifest, storable
 
 ALWAYS_SHOWN = ("budget", "seed")

@@ -22,9 +22,9 @@ def assumed_by(scenario: Scenario) -> Assumed:
         extent = extents.get(name)
         data = f"{extent.rows:,.0f} rows, from {extent.least:.6g} to {extent.most:.6g}" if extent else ""
         rows.append([name, _in_words(scenario.inputs[name]), data])
-    if scenario._factor is None:
+    if (factor := scenario.transform.factor) is None:
         return Assumed(rows, [], 0)
-    matrix = np.triu(scenario._factor @ scenario._factor.T, 1)
+    matrix = np.triu(factor @ factor.T, 1)
     pairs = np.argwhere(np.abs(matrix) > ROUNDING)
     strongest = pairs[np.argsort(-np.abs(matrix[tuple(pairs.T)]), kind="stable")[:MOST_PAIRS]]
     return Assumed(
@@ -36,6 +36,8 @@ def _in_words(distribution: Any) -> str:
     """With SciPy's names for the family and its parameters."""
     from scipy import stats
 
+    if distribution is None:
+        return "set by the scenario"
     family = getattr(distribution, "dist", distribution)
     if not isinstance(family, stats.rv_continuous):
         text = re.sub(r"^<.* at 0x\w+>$", "set by the scenario", " ".join(str(distribution).split()))

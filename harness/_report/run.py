@@ -5,7 +5,7 @@ from typing import Any
 
 from .._errors import ConfigError
 from .._registry import KINDS
-from .._results.findings import Assumption, Bound
+from .._results.findings import Assumption
 from .._results.result import Result
 from .._storage.folder import PLOTS, RESULT
 from .._storage.manifest import Manifest
@@ -30,7 +30,8 @@ def write_run_report(folder: Path) -> None:
     """From the stored files, even straight after the run, so that a rebuilt report is the same."""
     result = read_result(folder / RESULT)
     plot_data, lack = _plot_data(folder, result)
-    course, empirical_upper = Course.of(result), _second_upper(result)
+    course, empirical = Course.of(result), result.tightest("upper", "empirical")
+    empirical_upper = None if empirical == result.upper else empirical  # where a certified bound has the first place
     write_page(
         folder,
         "run.html",
@@ -68,14 +69,6 @@ def _spelt_out_command(folder: Path) -> str | None:
         return run_command(Manifest.read(folder), {})
     except ConfigError:
         return None
-
-
-def _second_upper(result: Result) -> Bound | None:
-    """The default estimator's empirical bound, where a certified one has taken its place."""
-    value = result.diagnostics.get("empirical_upper")
-    if isinstance(value, float) and result.upper and result.upper.grade == "certified":
-        return Bound(value, "empirical", (), "calibrated_classifier")
-    return None
 
 
 def _counterexample(assumption: Assumption) -> dict[str, Any] | None:

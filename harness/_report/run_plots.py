@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
 from .._results.result import Result
 from .canvas import AMBER, BLUE, GREY, INK, PALE, RED, Decades, as_svg, dots, figure_of, label, panels
@@ -25,20 +24,12 @@ class Course:
 
     @classmethod
     def of(cls, result: Result) -> "Course | None":
-        """None too if an outsider's estimator gives these diagnostics another meaning."""
-        try:
-            if rounds := result.diagnostics.get("rounds"):
-                columns = [[each[key] for each in rounds] for key in ("value", "std_error", "weight")]
-                values, errors, weights = np.array(columns, dtype=float)
-                reach = ndtri((1 + result.confidence) / 2) * errors
-                rows = np.column_stack([1 + np.arange(len(values)), values, values - reach, values + reach])
-                course = cls(rows, weights > 0)
-            else:
-                running = result.diagnostics["convergence"]
-                course = cls(np.array([running[key] for key in ("draws", "value", "low", "high")], dtype=float).T)
-            return course if np.isfinite(course.rows).all() and (course.rows[:, 3] > 0).any() else None
-        except (KeyError, TypeError, ValueError, IndexError):
+        steps = result.convergence
+        places = [index + 1 if each.draws is None else each.draws for index, each in enumerate(steps)]
+        rows = np.array([[x, each.value, each.low, each.high] for x, each in zip(places, steps, strict=True)], float)
+        if not (steps and np.isfinite(rows).all() and (rows[:, 3] > 0).any()):
             return None
+        return cls(rows, np.array([bool(each.weight) for each in steps]) if steps[0].draws is None else None)
 
 
 @as_svg

@@ -1,10 +1,14 @@
 """What an estimator reports: figures, each with what it rests on."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 Status = Literal["complete", "no_failure_found", "not_converged", "interrupted", "error"]
 Grade = Literal["certified", "empirical"]
+Side = Literal["lower", "upper"]
+
+SIDES: tuple[Side, ...] = ("lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -18,12 +22,18 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Bound:
-    """One-sided at the run's confidence. `certified` holds at this sample size if `assumes` does."""
+    """One-sided. `certified` holds at this sample size if `assumes` does.
+
+    A bound in `Findings.bounds` names its `side`. It is wrong with a chance of at most `share` times
+    1 - confidence, so the shares of the certified bounds on one side should add up to at most 1.
+    """
 
     value: float
     grade: Grade
     assumes: tuple[str, ...]
     method: str
+    side: Side | None = field(default=None, compare=False, repr=False, kw_only=True)
+    share: float = field(default=1.0, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -35,14 +45,74 @@ class Assumption:
     counterexample: dict[str, Any] | None = None
 
 
+@dataclass(frozen=True)
+class Checkpoint:
+    """An estimate along the way, with its interval: from the first `draws`, or from one round of this `weight`."""
+
+    value: float
+    low: float
+    high: float
+    draws: int | None = None
+    weight: float | None = None
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """The likeliest known failure of one mode: its `distance` in standard coordinates, and its physical `inputs`.
+
+    `margin` is set only if a solver proved the point to be the nearest, and the simulator failed there.
+    """
+
+    distance: float
+    inputs: dict[str, float]
+    margin: float | None = None
+
+
+@dataclass(frozen=True)
+class SearchSummary:
+    """How a solver's search for design points ended. None is missing within `proven_distance`."""
+
+    status: str
+    proven_distance: float
+    radius: float | None = None
+    seconds: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """An estimator's answer. A figure that the method does not give is None."""
+    """An estimator's answer. A figure that the method does not give is None.
+
+    `lower` and `upper` are the short form of `bounds`, for one bound on a side. The core acts on every field but
+    `diagnostics`, which it only stores.
+    """
 
     status: Status = "complete"
     estimate: Estimate | None = None
     lower: Bound | None = None
     upper: Bound | None = None
+    bounds: list[Bound] = field(default_factory=list)
+    estimate_without_faults: float | None = None
     assumptions: dict[str, Assumption] = field(default_factory=dict)
+    convergence: list[Checkpoint] = field(default_factory=list)
+    design_points: list[DesignPoint] = field(default_factory=list)
+    search: SearchSummary | None = None
     diagnostics: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def every_bound(self) -> list[Bound]:
+        """Those of both forms, each once and with its side."""
+        listed = [(bound.side, bound) for bound in self.bounds]
+        short = [(side, bound) for side in SIDES if (bound := getattr(self, side))]
+        return [replace(bound, side=side) for side, bound in short if (side, bound) not in listed] + self.bounds
+
+    def tightest(self, side: Side, grade: Grade) -> Bound | None:
+        """The best bound of this side and grade, if there is one."""
+        bounds = [bound for bound in self.every_bound() if (bound.side, bound.grade) == (side, grade)]
+        return (max if side == "lower" else min)(bounds, key=lambda bound: bound.value, default=None)
+
+    def with_bounds(self, bounds: Iterable[Bound]) -> Self:
+        """With only these bounds. `lower` and `upper` are the tightest certified ones, or else empirical ones."""
+        listed = replace(self, lower=None, upper=None, bounds=list(bounds))
+        lower, upper = (listed.tightest(side, "certified") or listed.tightest(side, "empirical") for side in SIDES)
+        return replace(listed, lower=lower, upper=upper)

@@ -1,20 +1,28 @@
 """The outcome of a run, as `result.json` stores it."""
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from .._errors import ConfigError
 from .findings import Findings
 from .verdict import Decision, Verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Findings):
-    """An estimator's findings, with all that is needed to repeat the run."""
+    """An estimator's findings, with all that is needed to repeat the run.
+
+    `confidence` is what is left after every look at this run. `earlier` names the files that keep its earlier results.
+    """
 
     scenario: str
     estimator: str
@@ -26,6 +34,10 @@ class Result(Findings):
     options: dict[str, Any]
     versions: dict[str, str]
     timings: dict[str, float]
+    scenario_version: str | None = None
+    failures_seen: int = 0
+    faults: int = 0
+    earlier: list[str] = field(default_factory=list)
 
     @property
     def finished(self) -> bool:
@@ -35,8 +47,21 @@ class Result(Findings):
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         content = _plain(asdict(self))
+        for bound in filter(None, [content["lower"], content["upper"], (content["decision"] or {}).get("bound")]):
+            del bound["side"], bound["share"]  # `bounds` has them
         first = ("scenario", "estimator", "seed", "status", "calls", "confidence", "verdict", "decision")
         return {"format": FORMAT} | {key: content[key] for key in first} | content
+
+    def table(self) -> "pd.DataFrame":
+        """Every call in order: its inputs in physical units, then its `margin`, `seed`, `stage` and `error`."""
+        if (read := vars(self).get("_read_table")) is None:
+            raise ConfigError("This result is not tied to a run's calls. Open the run with harness.load(FOLDER).")
+        return read()
+
+    def _with_table(self, read: Callable[[], "pd.DataFrame"]) -> Self:
+        """The calls are no field, so that they stay out of comparisons and of `result.json`."""
+        object.__setattr__(self, "_read_table", read)
+        return self
 
 
 def _plain(value: Any) -> Any:

@@ -1,15 +1,16 @@
 """Rules that hold for the findings of every estimator, an outsider's too."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
+from .._config.settings import BY_DEFAULT
+from .._errors import RunError
 from .._evaluation.faults import Faults
-from .._scenario.scenario import Scenario, inexact_tails
+from .._scenario.scenario import Scenario
 from .extrapolation import extrapolation_warnings
-from .findings import Assumption, Bound, Findings
+from .findings import SIDES, Assumption, Bound, Findings
 
 # A tail held at its last exact value spoils an estimate once its mass is this share of it.
 TAIL_SHARE = 0.01
@@ -23,32 +24,40 @@ def review(findings: Findings, scenario: Scenario, failures: np.ndarray | None =
     return replace(findings, warnings=[*findings.warnings, *extrapolation_warnings(findings, scenario, failures)])
 
 
+def share_spent(findings: Findings) -> float:
+    """How many times 1 - confidence the best certified bound of a side may be wrong, by the union bound."""
+    bounds = findings.every_bound()
+    if not all(bound.side in SIDES and 0 < bound.share <= 1 for bound in bounds):
+        raise RunError("Each bound in Findings.bounds needs side='lower' or 'upper', and a share above 0 and up to 1.")
+    sums = [sum(each.share for each in bounds if (each.side, each.grade) == (side, "certified")) for side in SIDES]
+    return max(round(max(sums), 9), 1.0)
+
+
 def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bool) -> Findings:
     """Say what the faults did to the figures. `handled` is whether the estimator kept them out of its lower bound."""
-    diagnostics = dict(findings.diagnostics)
-    without = diagnostics.pop("estimate_without_faults", None)
+    estimate, without, bounds = findings.estimate, findings.estimate_without_faults, findings.every_bound()
     if not faults.count:
-        return replace(findings, diagnostics=diagnostics)
-    estimate, upper = findings.estimate, findings.upper
+        return replace(findings, estimate_without_faults=None)
     words = [f"{faults.count:,} of {calls:,} calls were faults, which gave no margin."]
     if estimate and without is not None:
-        diagnostics["estimate_without_faults"] = without
         words.append(f"The estimate is {estimate.value:.2e} with them as failures, and {without:.2e} with them safe.")
-    if findings.lower and not handled:
+    if not handled and any(bound.side == "lower" for bound in bounds):
         words.append("The lower bound is withdrawn, as this estimator counts them as failures.")
     else:
         words.append("They count as failures for the estimate and the upper bound, and as safe for the lower bound.")
-    if upper and upper.assumes:
-        # A declaration clears whole regions without simulating them, and the faults in them too.
-        if estimate and without != estimate.value and upper.value < estimate.interval[1]:
-            grade = "empirical" if upper.value < estimate.interval[0] else upper.grade
-            upper = replace(upper, value=estimate.interval[1], grade=grade)
+    if any(bound.side == "upper" and bound.assumes for bound in bounds):
         words.append("The upper bound takes the declaration to hold where the simulator breaks.")
+
+    def raised(bound: Bound) -> Bound:
+        """A declaration clears whole regions without simulating them, and the faults in them too."""
+        if not (bound.side == "upper" and bound.assumes and estimate and without != estimate.value):
+            return bound
+        grade = "empirical" if bound.value < estimate.interval[0] else bound.grade
+        return replace(bound, value=max(bound.value, estimate.interval[1]), grade=grade)
+
     return replace(
-        findings,
-        lower=findings.lower if handled else None,
-        upper=upper,
-        diagnostics=diagnostics,
+        findings.with_bounds(raised(bound) for bound in bounds if handled or bound.side == "upper"),
+        estimate_without_faults=without if estimate else None,
         warnings=[" ".join([*words, faults.first()]), *findings.warnings],
     )
 
@@ -63,42 +72,35 @@ def _declared(scenario: Scenario) -> dict[str, bool]:
 
 def _withdraw_impossible(findings: Findings, scenario: Scenario) -> Findings:
     """An outside estimator's slip must not decide a verdict."""
-    declared = _declared(scenario)
-    for side, bound in (("lower", findings.lower), ("upper", findings.upper)):
-        if bound is None:
-            continue
-        if not (bound.value <= 1 if side == "lower" else bound.value >= 0):
+    declared, kept, warnings = _declared(scenario), [], []
+    for bound in findings.every_bound():
+        if not (bound.value <= 1 if bound.side == "lower" else bound.value >= 0):
             slip = f"{bound.value:g} is not a probability"
         elif undeclared := [name for name in bound.assumes if not declared.get(name, True)]:
             slip = f"it assumes {undeclared[0]}, which the scenario does not declare"
         else:
+            kept.append(bound)
             continue
-        warning = f"The estimator's {side} bound is withdrawn: {slip}. Try the estimator with `harness check`."
-        withdrawn: dict[str, Any] = {side: None, "warnings": [warning, *findings.warnings]}
-        findings = replace(findings, **withdrawn)
-    return findings
+        warnings.append(
+            f"The estimator's {bound.side} bound is withdrawn: {slip}. Try the estimator with `harness check`."
+        )
+    return replace(findings.with_bounds(kept), warnings=[*warnings, *findings.warnings])
 
 
 def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
     declared = _declared(scenario)
     assumptions = {name: Assumption("untested") for name in declared if declared[name]} | findings.assumptions
     refuted = [name for name, assumption in assumptions.items() if assumption.verdict == "refuted"]
-
-    def standing(bound: Bound | None) -> Bound | None:
-        return None if bound is None or set(refuted) & set(bound.assumes) else bound
-
     warnings = [
         f"The {name} declaration is false: simulated points contradict it. Every bound that rests on it is "
         f"withdrawn. See assumptions.{name}.counterexample in the result, and correct or drop the declaration."
         if name != "model"
         else "The real model failed where the structure that was read from it does not, so the upper bound is "
-        "withdrawn. See assumptions.model.counterexample in the result, and use estimator=deep_prae."
+        f"withdrawn. See assumptions.model.counterexample in the result, and use {BY_DEFAULT}."
         for name in refuted
     ]
     return replace(
-        findings,
-        lower=standing(findings.lower),
-        upper=standing(findings.upper),
+        findings.with_bounds(bound for bound in findings.bounds if not set(refuted) & set(bound.assumes)),
         assumptions=assumptions,
         warnings=[*warnings, *findings.warnings],
     )
@@ -113,17 +115,13 @@ def _withdraw_crossed(findings: Findings) -> Findings:
         f"The lower bound, {lower.value:.1e}, was above the upper, {upper.value:.1e}, so a declaration is false or "
         "this run was unlucky. The bounds that rest on a declaration are withdrawn."
     )
-    return replace(
-        findings,
-        lower=None if lower.assumes else lower,
-        upper=None if upper.assumes else upper,
-        warnings=[warning, *findings.warnings],
-    )
+    kept = findings.with_bounds(bound for bound in findings.bounds if not bound.assumes)
+    return replace(kept, warnings=[warning, *findings.warnings])
 
 
 def _allow_for_inexact_tails(findings: Findings, scenario: Scenario) -> Findings:
     """The simulated inputs differ from the declared ones only in those tails, so bounds move by their mass."""
-    tails = inexact_tails(scenario)
+    tails = scenario.transform.inexact_tails()
     if not tails:
         return findings
     mass = float(sum(ndtr(-depth) for _, _, depth in tails))
@@ -133,14 +131,14 @@ def _allow_for_inexact_tails(findings: Findings, scenario: Scenario) -> Findings
         f"SciPy cannot follow the {side} tail of input {name!r} past {depth:g} deviations, so it is held "
         f"there.{others} The estimate may be off by up to {mass:.1e}; the bounds allow for that."
     )
-    lower, upper, estimate = findings.lower, findings.upper, findings.estimate
-    empirical = findings.diagnostics.get("empirical_upper")
+    estimate = findings.estimate
     spoiled = findings.status == "complete" and estimate is not None and mass > TAIL_SHARE * estimate.value
+    moved = [
+        replace(bound, value=max(bound.value - mass, 0.0) if bound.side == "lower" else min(bound.value + mass, 1.0))
+        for bound in findings.bounds
+    ]
     return replace(
-        findings,
+        findings.with_bounds(moved),
         status="not_converged" if spoiled else findings.status,
-        lower=lower and replace(lower, value=max(lower.value - mass, 0.0)),
-        upper=upper and replace(upper, value=min(upper.value + mass, 1.0)),
-        diagnostics=findings.diagnostics | ({"empirical_upper": min(empirical + mass, 1.0)} if empirical else {}),
         warnings=[*findings.warnings, warning],
     )

@@ -6,7 +6,8 @@ from typing import Literal
 
 from scipy.special import ndtri
 
-from .findings import Bound, Findings
+from .._config.settings import BY_COUNTING, BY_DEFAULT
+from .findings import Bound, Findings, Grade
 
 Verdict = Literal["pass", "fail", "undecided"]
 
@@ -25,11 +26,11 @@ class Decision:
 
 def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, Decision]:
     """A certified bound always has the first word. An empirical one has none in a run that did not converge."""
-    lower, upper = findings.lower, findings.upper
-    candidates = [(_graded(lower, "certified"), _graded(upper, "certified"))]
+    grades: list[Grade] = ["certified"]
     if evidence == "empirical" and findings.status != "not_converged":
-        candidates.append((_graded(lower, "empirical"), empirical_upper(findings)))
-    for low, high in candidates:
+        grades.append("empirical")
+    for grade in grades:
+        low, high = findings.tightest("lower", grade), findings.tightest("upper", grade)
         if low and low.value > limit:
             return "fail", Decision(limit, evidence, low)
         if high and high.value <= limit:
@@ -37,31 +38,27 @@ def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, De
     return "undecided", Decision(limit, evidence)
 
 
-def advised(decision: Decision, findings: Findings, calls: int, confidence: float) -> Decision:
+def judged(
+    findings: Findings, limit: float | None, evidence: str, calls: int, confidence: float
+) -> tuple[Verdict | None, Decision | None]:
+    """A run's verdict, if it has a limit, with advice if it finished undecided."""
+    if limit is None:
+        return None, None
+    verdict, decision = decide(findings, limit, evidence)
     if decision.bound or findings.status in ("interrupted", "error"):
-        return decision
-    return replace(decision, advice=advice(findings, decision.limit, calls, confidence))
-
-
-def _graded(bound: Bound | None, grade: str) -> Bound | None:
-    return bound if bound and bound.grade == grade else None
-
-
-def empirical_upper(findings: Findings) -> Bound | None:
-    """The default estimator keeps its empirical bound in the diagnostics when it also has a certified one."""
-    kept = findings.diagnostics.get("empirical_upper")
-    return _graded(findings.upper, "empirical") or (kept and Bound(kept, "empirical", (), "calibrated_classifier"))
+        return verdict, decision
+    return verdict, replace(decision, advice=advice(findings, limit, calls, confidence))
 
 
 def advice(findings: Findings, limit: float, calls: int, confidence: float) -> str:
-    estimate = findings.estimate
-    if estimate and findings.diagnostics.get("estimate_without_faults", math.inf) <= limit < estimate.interval[1]:
+    estimate, without = findings.estimate, findings.estimate_without_faults
+    if estimate and without is not None and without <= limit < estimate.interval[1]:
         return "The faults, counted as failures, stand in the way. Mend the simulator where it breaks."
     if findings.status == "not_converged":
         return f"The run did not converge. Follow its warnings, or try budget={_rounded_up(4 * max(calls, 2500))}."
     if estimate and estimate.interval[0] > limit:
-        if not _graded(findings.lower, "certified"):
-            return "It most likely fails. To certify that, use estimator=deep_prae, which gives a lower bound."
+        if not findings.tightest("lower", "certified"):
+            return f"It most likely fails. To certify that, use {BY_DEFAULT}, which gives a lower bound."
         return f"It most likely fails. To raise the lower bound past the limit, try budget={_rounded_up(4 * calls)}."
     if estimate and estimate.value > 0 and estimate.interval[1] > limit and findings.status == "complete":
         gap = max(abs(estimate.value - limit), estimate.std_error)
@@ -76,20 +73,20 @@ def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: fl
     spread = ndtri(confidence) * math.sqrt(limit) + 1.3 * math.sqrt(guess)
     by_spread = (spread / (limit - guess)) ** 2 if 0 < guess < limit else 0.0
     naive_calls = max(-math.log1p(-confidence) / limit, by_spread)
-    naive = f"certify it with no assumption by estimator=naive_mc budget={_rounded_up(naive_calls)}"
+    naive = f"certify it with no assumption by {BY_COUNTING} budget={_rounded_up(naive_calls)}"
     untested = {name for name, each in findings.assumptions.items() if each.verdict == "untested"}
     if upper is None and not any(each.verdict == "refuted" for each in findings.assumptions.values()):
-        steps = ["get an upper bound from estimator=deep_prae"]
+        steps = [f"get an upper bound from {BY_DEFAULT}"]
     elif upper and upper.grade == "certified" and upper.assumes:
         steps = [f"tighten the certified bound with budget={_rounded_up(4 * calls)}"]
     elif upper and upper.grade == "certified" and untested & {"monotone", "convex"}:
-        steps = ["use estimator=deep_prae, which certifies a bound from the declaration"]
+        steps = [f"use {BY_DEFAULT}, which certifies a bound from the declaration"]
     elif findings.assumptions:
         steps = ["find a declaration that stands and that the estimator can use (see the warnings)"]
     else:
         steps = ["declare the scenario monotone or convex, if it is"]
     steps = [naive, *steps] if naive_calls <= AFFORDABLE * calls else [*steps, naive]
-    if (empirical := empirical_upper(findings)) and empirical.value <= limit:
+    if (empirical := findings.tightest("upper", "empirical")) and empirical.value <= limit:
         steps.append("accept the empirical bound, which passes, with evidence=empirical")
     opening = "It most likely passes. " if findings.estimate and findings.status == "complete" else ""
     return f"{opening}To settle it, {'; or '.join(steps)}."

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .._config.settings import DEFAULT_METHODS
 from .._errors import ConfigError
-from .._registry import DEFAULT_METHODS, Choice, Registry
+from .._registry import Choice, Registry
 from .._results.result import Result
 from .._scenario.scenario import Scenario
 from .._storage.manifest import MANIFEST, Manifest
-from .job import execute
+from .orchestrator import execute
 
 Named = str | Mapping[str, Any]
 
@@ -30,6 +31,7 @@ def run(
     workers: int | None = None,
     retries: int | None = None,
     max_fault_share: float | None = None,
+    reuse: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
 ) -> Result:
@@ -49,18 +51,28 @@ def run(
         workers: Processes that run the simulator; by default 1.
         retries: How often a call that goes wrong is made again before it is a fault; by default once.
         max_fault_share: The share of faults among all calls that stops the run; by default 0.5.
+        reuse: Another run's folder, or a table of simulations, whose calls steer the search.
         out: A new folder for the result and the journal. Without it nothing is written.
-        resume: Carry on with the run in `out`, if there is one.
+        resume: Carry on with the run in `out`, if there is one. A larger `budget` extends it, and another `require`
+            or `evidence` decides it anew.
 
     Raises:
         ConfigError: The configuration or an input is wrong.
         RunError: The run cannot go on.
     """
     named = {"estimator": estimator, "sampler": sampler, "solver": solver, "executor": executor}
-    given = {"budget": budget, "seed": seed, "confidence": confidence, "require": require, "evidence": evidence}
+    given: dict[str, Any] = {
+        "budget": budget,
+        "seed": seed,
+        "confidence": confidence,
+        "require": require,
+        "evidence": evidence,
+    }
     given |= {"workers": workers, "retries": retries, "max_fault_share": max_fault_share}
-    if out is not None and not isinstance(out, str | os.PathLike):
-        raise ConfigError(f"out must be the path of a folder, not {out!r}.")
+    for name, path in (("out", out), ("reuse", reuse)):
+        if path is not None and not isinstance(path, str | os.PathLike):
+            raise ConfigError(f"{name} must be a path, not {path!r}.")
+    given["reuse"] = None if reuse is None else os.fspath(reuse)
     if resume and out is None:
         raise ConfigError("resume=True needs the run's folder. Give it as out=FOLDER.")
     folder = None if out is None else Path(out)

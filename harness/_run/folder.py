@@ -1,84 +1,159 @@
 """The files of one run, and the checks that let it be resumed."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import asdict, replace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from .._config.settings import MAY_CHANGE
+from .._config.settings import MAY_CHANGE, REVISABLE
 from .._errors import ConfigError
-from .._evaluation.evaluator import Evaluator
 from .._evaluation.journal import Journal
-from .._evaluation.spot_check import SpotCheck
+from .._evaluation.seeds import seeds_for
 from .._report.collect import collect_plot_data
 from .._report.page import warn_on_failure
+from .._report.plot_data import PlotData
+from .._results.findings import Findings
+from .._results.looks import Looks
 from .._results.result import Result
-from .._scenario.scenario import Scenario
 from .._storage.fingerprint import Fingerprint
-from .._storage.folder import FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, Folder
-from .._storage.manifest import MANIFEST, Manifest
+from .._storage.folder import FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, REUSED, Folder
+from .._storage.manifest import MANIFEST, Look, Manifest, Restart
+from .._storage.results import finished_result, read_result
 from .._storage.user_modules import Sources
+from .job import Job
+from .reuse import read_reused, restore_reused, store_reused
+
+RESTORE = "Restore it, or start again in a new folder, where reuse=FOLDER lets these calls steer."
 
 
 class RunFolder(Folder):
-    """Use `opened`. If `spot_check` is set, they must confirm the scenario before the run adds anything."""
+    """Use `opened`. Until `begin`, a resumed run's result and manifest stay as they are, so it can still be refused."""
 
-    journal: Journal
-    spot_check: SpotCheck | None = None
-    resumed = False
+    finished: Result | None = None  # as the folder held it
+    resumed = begun = False
+    in_doubt = False  # whether the scenario is the same, which only repeating some calls can tell
 
-    def __init__(self, path: Path, scenario: Scenario, manifest: Manifest) -> None:
+    def __init__(self, path: Path, job: Job) -> None:
         super().__init__(path)
-        self._scenario, self._manifest, self._sources = scenario, manifest, Sources()
+        self._job, self._sources = job, Sources()
+        self.manifest = job.manifest()
+        self.earlier_budget = job.settings.budget
+
+    @property
+    def extended(self) -> bool:
+        return self._job.settings.budget > self.earlier_budget
 
     @contextmanager
     def opened(self, resume: bool) -> Iterator["RunFolder"]:
+        job = self._job
+        is_new = not (resume and self.holds(MANIFEST))
+        reused = read_reused(job.settings.reuse, job.scenario) if is_new else None
         with self.held():
-            fingerprint = Fingerprint.of(self._scenario, self._sources)
-            if resume and self.holds(MANIFEST):
-                self._compare(Manifest.read(self.path), fingerprint)
+            self.fingerprint = Fingerprint.of(job.scenario, self._sources)
+            if not is_new:
+                self._resume(Manifest.read(self.path))
+                reused = restore_reused(self.path / REUSED, job.scenario) if job.settings.reuse else None
             elif self.holds(MANIFEST, RESULT, FAILURES, JOURNAL, REPORT):
                 raise ConfigError(
                     f"{self.path} already holds a run, which is never overwritten. Choose a new folder, or finish "
                     "that run with `harness resume` or resume=True."
                 )
             else:
-                self._manifest = replace(self._manifest, fingerprints=[asdict(fingerprint)])
-                self.write(MANIFEST, self._manifest.encoded())
-            with closing(Journal(self.path / JOURNAL)) as self.journal:
+                self.manifest = replace(self.manifest, fingerprints=[self.fingerprint.stored()])
+                store_reused(self.path / REUSED, reused, job.scenario)
+            with closing(Journal(self.path / JOURNAL)) as journal:
+                if not self.finished:
+                    journal.retry_outage()
+                job.connect(journal, reused)
                 yield self
+
+    def begin(self) -> None:
+        """From here on the run adds to the folder. The result that it writes remains if the process is killed."""
+        if self.begun:
+            return
+        if self.finished:
+            self.keep(RESULT, REPORT)
+        self._write_manifest()
+        self.write_json(RESULT, self.unfinished(Findings(status="interrupted")).to_dict())
+        self.remove(REPORT, PLOTS)
+        self.begun = True
 
     def discard(self) -> None:
         """For a run that was refused before it had anything to keep."""
-        self.remove(JOURNAL, RESULT, MANIFEST, LOCK)
+        self.remove(JOURNAL, REUSED, RESULT, MANIFEST, LOCK)
+
+    def restart(self) -> None:
+        restarts = self.manifest.restarts
+        first = max([self._job.journal.end, *(each.first for each in restarts)])
+        self.manifest = replace(self.manifest, restarts=[*restarts, Restart(first, self.extended)])
+        if self.begun:
+            self._write_manifest()
+
+    def looks(self) -> Looks:
+        """Those before this one. Rebuilding a lost result from the same calls is no new look."""
+        return Looks(self._job.settings.confidence, tuple(look.risk for look in self._other_looks()))
+
+    def note_look(self, risk: float) -> None:
+        look = Look(len(self.manifest.restarts), self._job.settings.budget, risk)
+        self.manifest = replace(self.manifest, looks=[*self._other_looks(), look])
+
+    def earlier_files(self) -> list[str]:
+        return self.kept(RESULT)
+
+    def earlier_results(self) -> tuple[list[Result], Result | None]:
+        """Those that are kept, and the latest from before the estimator last started."""
+        results = [read_result(self.path / name) for name in self.earlier_files()]
+        restarts = {look.budget: look.restarts for look in self.manifest.looks}
+        now = len(self.manifest.restarts)
+        return results, next((each for each in results[::-1] if restarts.get(each.options["budget"], now) < now), None)
+
+    def unfinished(self, findings: Findings) -> Result:
+        return self._job.result_of(findings, self._job.settings.confidence, self.earlier_files())
 
     def note_scenario(self) -> None:
         """A margin may change what it holds as it runs, and the same object may be given again to resume."""
-        known, now = self._manifest.fingerprints, asdict(Fingerprint.of(self._scenario, self._sources))
-        if now not in known:
-            self._manifest = replace(self._manifest, fingerprints=[*known, now])
-            self.write(MANIFEST, self._manifest.encoded())
+        known, now = self.manifest.fingerprints, Fingerprint.of(self._job.scenario, self._sources).stored()
+        self.manifest = replace(self.manifest, fingerprints=known if now in known else [*known, now])
 
-    def save(self, result: Result, evaluator: Evaluator, command: Callable[[], str]) -> None:
-        """The result marks the run finished, so only the report follows it. `command` gives what repeats the run."""
-        self.remove(REPORT, PLOTS)  # those of an earlier stop
-        caller, failures, inputs = evaluator._caller, evaluator._failures, list(self._scenario.inputs)
-        rows = np.column_stack([self._scenario.to_physical(failures.points), failures.margins]).tolist()
-        if (seeds := caller.seeds(evaluator._failure_calls)) is not None:
-            rows = [[*row, seed] for row, seed in zip(rows, seeds.tolist(), strict=True)]
-        seed_column = ["seed"] * caller.seeded
-        self.write_table(FAILURES, [*inputs, "margin", *seed_column], rows)
-        if faults := caller.faults.kept:
-            rows = [[*each.values, each.error, *[each.seed] * caller.seeded] for each in faults]
-            self.write_table(FAULTS, [*inputs, "error", *seed_column], rows)
+    def confirm(self) -> None:
+        """Remember that this scenario was shown to be the same, whatever becomes of the rest of the request."""
+        self.note_scenario()
+        self.write(MANIFEST, replace(Manifest.read(self.path), fingerprints=self.manifest.fingerprints).encoded())
+
+    def save(self, result: Result) -> None:
+        """The result marks the run finished, so only the report follows it."""
+        job = self._job
+        self.note_scenario()
+        self._write_manifest()
+        failures, inputs, seeded = job.history.failures, list(job.scenario.inputs), job.call_seed is not None
+        rows = np.column_stack([job.scenario.to_physical(failures.points), failures.margins]).tolist()
+        if job.call_seed is not None:
+            seeds = seeds_for(job.call_seed, job.history.failure_calls).tolist()
+            rows = [[*row, seed] for row, seed in zip(rows, seeds, strict=True)]
+        self.write_table(FAILURES, [*inputs, "margin", *["seed"] * seeded], rows)
+        if faults := job.faults.kept:
+            rows = [[*each.values, each.error, *[each.seed] * seeded] for each in faults]
+            self.write_table(FAULTS, [*inputs, "error", *["seed"] * seeded], rows)
         else:
             self.remove(FAULTS)
         self.write_json(RESULT, result.to_dict())
         with warn_on_failure(self.path / PLOTS):
-            self.write(PLOTS, collect_plot_data(result, evaluator, command()).encoded())
+            self.write(PLOTS, collect_plot_data(result, job.scenario, job.history, job.command()).encoded())
         self.ensure_report()
+
+    def revise(self, result: Result) -> Result:
+        """Replace the finished result by one with another verdict."""
+        self.keep(RESULT, REPORT)
+        self._write_manifest()
+        self.remove(REPORT)
+        result = replace(result, earlier=self.earlier_files())
+        self.write_json(RESULT, result.to_dict())
+        with suppress(ConfigError):  # the report says what is wrong with the file
+            self.write(PLOTS, replace(PlotData.read(self.path), command=self._job.command()).encoded())
+        self.ensure_report()
+        return result
 
     def ensure_report(self) -> None:
         if not self.holds(REPORT):
@@ -87,20 +162,48 @@ class RunFolder(Folder):
 
                 write_run_report(self.path)
 
-    def _compare(self, stored: Manifest, now: Fingerprint) -> None:
-        asked, remedy = self._manifest, "Restore it, or start again in a new folder."
-        for name, value in stored.settings.items():
-            if name not in MAY_CHANGE and asked.settings[name] != value:
-                raise ConfigError(f"The run in {self.path} has {name}={value}, not {asked.settings[name]}. {remedy}")
+    def _write_manifest(self) -> None:
+        self.write(MANIFEST, self.manifest.encoded())
+
+    def _other_looks(self) -> list[Look]:
+        now = len(self.manifest.restarts), self._job.settings.budget
+        return [look for look in self.manifest.looks if (look.restarts, look.budget) != now]
+
+    def _resume(self, stored: Manifest) -> None:
+        asked = self.manifest
+        self._require_same_options(stored)
+        self.in_doubt = self._is_in_doubt(stored.fingerprints)
+        self.resumed, self.finished = True, finished_result(self.path)
+        self.earlier_budget = self.finished.options["budget"] if self.finished else stored.settings["budget"]
+        looks = stored.looks
+        if self.finished and not looks and not stored.restarts:  # format 1 lists none
+            looks = [Look(0, self.earlier_budget, 1 - self.finished.confidence)]
+        revised = {name: asked.settings[name] for name in REVISABLE}
+        self.manifest = replace(stored, settings=stored.settings | revised, looks=looks)
+
+    def _require_same_options(self, stored: Manifest) -> None:
+        asked = self.manifest
+        for name, value in asked.settings.items():
+            if name not in (*MAY_CHANGE, *REVISABLE) and stored.settings.get(name) != value:
+                raise ConfigError(
+                    f"The run in {self.path} has {name}={stored.settings.get(name)}, not {value}. {RESTORE}"
+                )
+        if asked.settings["budget"] < (budget := stored.settings["budget"]):
+            raise ConfigError(f"The run in {self.path} has budget={budget}, which can only grow. Give at least that.")
         for kind, choice in stored.choices.items():
-            if kind not in MAY_CHANGE and asked.choices.get(kind, choice) != choice:
+            if kind not in MAY_CHANGE and kind in asked.choices and not self._job.is_chosen(kind, choice):
                 raise ConfigError(
                     f"The {kind} has changed since the run in {self.path} began: it was {choice.name} with "
-                    f"{dict(choice.options) or 'no options'}. {remedy}"
+                    f"{dict(choice.options) or 'no options'}. {RESTORE}"
                 )
-        known = [Fingerprint(**each) for each in stored.fingerprints]
-        for part, what in (("declared", "name, inputs or declarations differ"), ("code", "code differs")):
-            if getattr(now, part) not in {getattr(each, part) for each in known}:
-                raise ConfigError(f"The scenario has changed since the run in {self.path} began: its {what}. {remedy}")
-        self._manifest, self.resumed = stored, True
-        self.spot_check = None if now in known else SpotCheck()
+
+    def _is_in_doubt(self, known: list[dict[str, str]]) -> bool:
+        """Refuses a scenario that has surely changed."""
+        now = self.fingerprint
+        if all(each["declared"] != now.declared for each in known):
+            what = "name, version, inputs or declarations differ"
+        elif not now.may_have_the_code_of(known):
+            what = "code differs"
+        else:
+            return all((each["code"], each["held"]) != (now.code, now.held) for each in known)
+        raise ConfigError(f"The scenario has changed since the run in {self.path} began: its {what}. {RESTORE}")

@@ -1,10 +1,10 @@
-"""The orchestrator: config -> scenario -> evaluator -> estimator -> result."""
+"""The plugins of one run, built and connected: scenario -> evaluator -> estimator -> result."""
 
 import importlib.metadata
 import platform
 import time
-from collections.abc import Mapping
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -13,78 +13,42 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .._config.options import option_defaults, resolve_options
+from .._config.options import option_defaults
 from .._config.settings import Settings
-from .._errors import ConfigError, HarnessError, RunError
+from .._errors import BudgetTooSmall, ConfigError, RunError
 from .._evaluation.caller import Caller
 from .._evaluation.evaluator import Evaluator
+from .._evaluation.faults import Faults
+from .._evaluation.history import History
+from .._evaluation.journal import Journal
+from .._evaluation.records import Record
+from .._evaluation.samples import Samples
+from .._evaluation.seeds import SEEDS, takes_seeds
+from .._evaluation.stored_calls import StoredCalls, stored_calls
+from .._evaluation.workers import Workers
 from .._registry import Choice, Registry
 from .._report.command_line import run_command
 from .._results.findings import Findings
 from .._results.result import Result
 from .._results.review import allow_for_faults, review
-from .._results.verdict import advised, decide
+from .._results.verdict import judged
 from .._scenario.scenario import Scenario
-from .._storage.folder import RESULT
 from .._storage.manifest import Manifest, storable
-from .._storage.results import finished_result
+from .._storage.released_keys import typed, with_released_keys
 from ..hookspecs import Run
-from .folder import RunFolder
+from .reuse import steered_seed
+
+MOST_EARLIER_VALUES = 10_000_000  # of the stored points that an estimator is handed
 
 
-def execute(
-    registry: Registry,
-    scenario: Scenario | Choice,
-    methods: Mapping[str, Choice],
-    given_settings: Mapping[str, Any],
-    out: Path | None,
-    resume: bool = False,
-) -> Result:
-    """One run, for the command line and for `run` alike. `methods` are keyed by kind."""
-    job = _Job(registry, scenario, methods, Settings(**resolve_options(Settings, given_settings)))
-    if out is None:
-        result = job.perform()
-    else:
-        with RunFolder(out, job.scenario, job.manifest()).opened(resume) as folder:
-            result = _perform_in(folder, job)
-    registry.hook.harness_finished(result=result)
-    return result
-
-
-def _perform_in(folder: RunFolder, job: "_Job") -> Result:
-    finished = finished_result(folder.path) if folder.resumed else None
-    if finished and not folder.spot_check:
-        folder.ensure_report()
-        return finished
-    job.connect(folder)
-    try:
-        if not folder.resumed:  # what remains if the process is killed
-            folder.write_json(RESULT, job.result_of(Findings(status="interrupted")).to_dict())
-        result = job.perform()
-    except BaseException as error:
-        if isinstance(error, ConfigError) and folder.journal.empty and not folder.resumed:
-            folder.discard()
-        elif not finished and (folder.journal.written or not folder.resumed):
-            with suppress(RunError):  # a full disk must not hide why the run stopped
-                folder.note_scenario()
-                folder.save(job.result_of(_stopped_by(error)), job.evaluator, job.command)
-        raise
-    if finished:
-        folder.ensure_report()
-        return finished
-    folder.note_scenario()
-    folder.save(result, job.evaluator, job.command)
-    return result
-
-
-class _Job:
-    """The plugins of one run, built and connected."""
+class Job:
+    """Call `connect`, then `estimate` once for each start of the estimator, and `close`."""
 
     def __init__(
         self, registry: Registry, scenario: Scenario | Choice, methods: Mapping[str, Choice], settings: Settings
     ) -> None:
         self._started = time.perf_counter()
-        self._registry, self._settings = registry, settings
+        self._registry, self.settings = registry, settings
         self._choices = {**methods, **({"scenario": scenario} if isinstance(scenario, Choice) else {})}
         self._built: dict[str, Any] = {"scenario": scenario}
         self._options: dict[str, Any] = asdict(settings)
@@ -96,8 +60,12 @@ class _Job:
         if not isinstance(self.scenario, Scenario):
             returned = type(self.scenario).__name__
             raise ConfigError(f"The scenario's factory returned {returned}. Return a harness.Scenario.")
+        if takes_seeds(self.scenario.margin) and settings.budget > SEEDS:
+            raise ConfigError(f"A margin that takes seeds can make at most {SEEDS:,} calls. Lower the budget.")
         self._blas = ThreadpoolController().select(user_api="blas")
-        self.connect(None)
+        self._callers_threads = {pool["prefix"]: pool["num_threads"] for pool in self._blas.info()}
+        self._workers = Workers(self.scenario, settings, self._built["executor"], self._simulating)
+        self.before_calls: Callable[[], None] = lambda: None
 
     def manifest(self) -> Manifest:
         """With every default filled in, so that a default written out is the same choice."""
@@ -108,10 +76,19 @@ class _Job:
         return Manifest(
             name=self.scenario.name,
             choices={kind: choice for kind, choice in choices.items() if choice},
-            settings=asdict(self._settings),
+            settings=asdict(self.settings),
             plugins=[str(file) for file in self._registry.files],
             directory=str(Path.cwd()),
         )
+
+    def is_chosen(self, kind: str, stored: Choice) -> bool:
+        """Whether this job has that plugin with those options. One that a later release added has its default."""
+        if stored.name != self._choices[kind].name:
+            return False
+        defaults = option_defaults(self._registry.factories[kind][stored.name])
+        now = self.manifest().choices[kind].options
+        added = storable(Choice(stored.name, {name: defaults[name] for name in now if name not in stored.options}))
+        return added is not None and {**added.options, **stored.options} == now
 
     def command(self) -> str:
         """What repeats the run."""
@@ -119,69 +96,119 @@ class _Job:
         defaults = {kind: option_defaults(factories[kind][choice.name]) for kind, choice in self._choices.items()}
         return run_command(self.manifest(), defaults)
 
-    def connect(self, folder: RunFolder | None) -> None:
-        budget, hook = self._settings.budget, self._registry.hook
-        callers_threads = {pool["prefix"]: pool["num_threads"] for pool in self._blas.info()}
-        self._caller = Caller(
+    def connect(self, journal: Journal, reused: Samples | None) -> None:
+        self.journal, self._reused = journal, reused
+        self._stream = steered_seed(self.settings.seed, reused)
+        self.call_seed = self._stream if takes_seeds(self.scenario.margin) else None
+        journal.describe(list(self.scenario.inputs), self.call_seed)
+        self._recall(0)
+
+    def stored_calls(self, stop: int | None = None) -> Iterator[StoredCalls]:
+        return stored_calls(self.journal, self.scenario.dimension, self.call_seed, self.scenario, stop)
+
+    def estimate(
+        self,
+        budget: int,
+        confidence: float,
+        first: int = 0,
+        restarts: int = 0,
+        on_recovered: Callable[[Record], None] | None = None,
+    ) -> Findings:
+        """Start the estimator at the journal's call `first`, with what the calls before it leave of `budget`."""
+        built, hook, earlier = self._built, self._registry.hook, self._recall(first)
+        self._caller.on_recovered = on_recovered or self.journal.append
+        if budget <= self.paid:
+            raise BudgetTooSmall(0, 1)
+        evaluator = Evaluator(
             self.scenario,
-            self._settings,
-            self._built["executor"],
-            folder.journal if folder else None,
-            folder.spot_check if folder else None,
-            lambda: self._blas.limit(limits=callers_threads),
-        )
-        self.evaluator = Evaluator(
-            self.scenario,
-            budget,
+            budget - self.paid,
             self._caller,
             lambda stage, calls: hook.harness_progress(stage=stage, calls=calls, budget=budget),
+            history=self.history,
+            earlier=earlier,
+            reused=self._reused,
         )
-
-    def perform(self) -> Result:
-        built, settings = self._built, self._settings
-        rng = np.random.default_rng(settings.seed)
+        # Each start has a stream of its own, so that its draws owe nothing to the calls that steer it.
+        rng = np.random.default_rng([self._stream, SEEDS, restarts] if restarts else self._stream)
         # One BLAS thread is faster on matrices this small, and keeps a seed's result off the core count.
-        # The simulator gets the caller's threads back.
-        with closing(built["executor"]), self._blas.limit(limits=1):
-            run = Run(self.scenario, self.evaluator, built["sampler"], built["solver"], rng, settings.confidence)
+        with self._blas.limit(limits=1):
+            run = Run(self.scenario, evaluator, built["sampler"], built["solver"], rng, confidence)
             findings = built["estimator"].estimate(run)
-            self._caller.confirm_scenario()
         if not isinstance(findings, Findings):
             raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
-        handled = getattr(built["estimator"], "handles_faults", False)
-        findings = allow_for_faults(findings, self._caller.faults, self.evaluator.calls, handled)
-        return self.result_of(review(findings, self.scenario, self.evaluator._failures.points))
+        findings = typed(findings, confidence)
+        if self._reused and evaluator._reused_was_read:
+            note = (
+                f"{len(self._reused):,} calls from {self.settings.reuse} steered the search. No figure rests on them."
+            )
+            return replace(findings, notes=[*findings.notes, note])
+        unused = [f"This estimator makes no use of reuse={self.settings.reuse}."] * bool(self._reused)
+        return replace(findings, warnings=[*findings.warnings, *unused])
 
-    def result_of(self, findings: Findings) -> Result:
-        caller, settings = self._caller, self._settings
-        diagnostics = findings.diagnostics | {"failures_seen": self.evaluator._failure_count}
-        if caller.faults.count:
-            diagnostics["faults"] = caller.faults.described()
-        findings = replace(findings, diagnostics=diagnostics, warnings=findings.warnings + self._registry.warnings)
-        verdict = decision = None
-        if settings.require is not None:
-            verdict, decision = decide(findings, settings.require, settings.evidence)
-            decision = advised(decision, findings, caller.finished, settings.confidence)
+    @property
+    def calls(self) -> int:
+        return self._caller.finished
+
+    def with_faults(self, findings: Findings) -> Findings:
+        handled = getattr(self._built["estimator"], "handles_faults", False)
+        return allow_for_faults(findings, self.faults, self.calls, handled)
+
+    def reviewed(self, findings: Findings) -> Findings:
+        return review(findings, self.scenario, self.history.failures.points)
+
+    def result_of(self, findings: Findings, confidence: float, earlier: list[str]) -> Result:
+        settings, simulating = self.settings, self._workers.seconds
+        findings = replace(findings, warnings=findings.warnings + self._registry.warnings)
+        verdict, decision = judged(findings, settings.require, settings.evidence, self.calls, settings.confidence)
         seconds = time.perf_counter() - self._started
-        return Result(
+        result = Result(
             **vars(findings),
             scenario=self.scenario.name,
+            scenario_version=self.scenario.version,
             estimator=self._choices["estimator"].name,
             seed=settings.seed,
-            calls=caller.finished,
-            confidence=settings.confidence,
+            calls=self.calls,
+            failures_seen=self.history.failure_count,
+            faults=self.faults.count,
+            confidence=confidence,
             verdict=verdict,
             decision=decision,
+            earlier=earlier,
             options=self._options,
             versions=_versions(),
-            timings={"total": seconds, "simulator": caller.seconds, "harness": seconds - caller.seconds},
+            timings={"total": seconds, "simulator": simulating, "harness": seconds - simulating},
         )
+        return with_released_keys(result, self.faults.described())
 
+    def close(self) -> None:
+        self._workers.close()
 
-def _stopped_by(error: BaseException) -> Findings:
-    if isinstance(error, KeyboardInterrupt):
-        return Findings(status="interrupted")
-    return Findings(status="error", warnings=[str(error) if isinstance(error, HarnessError) else repr(error)])
+    def _recall(self, first: int) -> Samples:
+        """Take in the calls before `first`. Those without inputs are of no use, so they go back to the budget."""
+        scenario = self.scenario
+        self.history = History(scenario.dimension)
+        self.faults = Faults(list(scenario.inputs), self.settings.max_fault_share)
+        self.paid = self.returned = 0
+        parts = [Samples.empty(scenario.dimension)]
+        for stored in self.stored_calls(first):
+            samples, calls = stored.samples(scenario)
+            self.history.add(samples, calls)
+            if self.paid * scenario.dimension < MOST_EARLIER_VALUES:
+                parts.append(samples)
+            self.paid += int(stored.has_inputs.sum())
+            self.returned += int((~stored.has_inputs).sum())
+            faulty = np.isnan(stored.margins)
+            seeds = None if stored.seeds is None else stored.seeds[faulty]
+            self.faults.add(stored.calls[faulty], stored.inputs[faulty], seeds, stored.errors[faulty].tolist())
+        self._caller = Caller(self._workers, self.faults, self.journal, self.call_seed, first, self.paid)
+        return Samples.joined(parts)
+
+    @contextmanager
+    def _simulating(self) -> Iterator[None]:
+        """The simulator gets the caller's BLAS threads back."""
+        self.before_calls()
+        with self._blas.limit(limits=self._callers_threads):
+            yield
 
 
 @cache

@@ -1,15 +1,59 @@
-"""The factor A of a correlation matrix. The inputs are increasing maps of A z, for standard coordinates z."""
+"""The usual transform: marginal distributions, joined by a Gaussian copula."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ConfigError
+from .marginal import Marginal
+from .transform import Transform
 
 ROUNDING = 1e-12  # an entry that is 0 in exact arithmetic is below this
 MOST_REORDERED = 100  # inputs; the search takes up to their fourth power in steps, and hulls are useless long before
 
 
-def factor_of(correlation: ArrayLike | None, names: list[str], signs: np.ndarray | None) -> np.ndarray | None:
+class Copula(Transform):
+    """The inputs are increasing maps of A z, for standard coordinates z and a factor A of their correlation."""
+
+    def __init__(self, inputs: Mapping[str, Any], correlation: ArrayLike | None, signs: np.ndarray | None) -> None:
+        shared: dict[int, Marginal] = {}
+        for name, distribution in inputs.items():
+            if id(distribution) not in shared:
+                shared[id(distribution)] = Marginal(name, distribution)
+        self._marginals = {name: shared[id(distribution)] for name, distribution in inputs.items()}
+        self.factor = _factor_of(correlation, list(inputs), signs)
+        self.independent = self.factor is None
+
+    def to_physical(self, points: np.ndarray) -> np.ndarray:
+        scores, values = self._scores(points), np.empty(points.shape)
+        for column, marginal in enumerate(self._marginals.values()):
+            values[:, column] = marginal.to_physical(scores[:, column])
+        return values
+
+    def to_standard(self, values: np.ndarray) -> np.ndarray:
+        pairs = zip(self._marginals.values(), values.T, strict=True)
+        scores = np.column_stack([marginal.to_standard(column) for marginal, column in pairs])
+        scores[~np.isfinite(scores)] = np.nan
+        return scores if self.factor is None else scores @ np.linalg.inv(self.factor).T
+
+    def keeps_order(self, signs: np.ndarray) -> bool:
+        return self.factor is None or bool((self.factor * np.outer(signs, signs) >= 0).all())
+
+    def is_exact(self, points: np.ndarray) -> np.ndarray:
+        least, most = np.array([marginal.exact_range() for marginal in self._marginals.values()]).T
+        scores = self._scores(points)
+        return ((scores >= least) & (scores <= most)).all(axis=1)
+
+    def inexact_tails(self) -> list[tuple[str, str, float]]:
+        return [(name, *tail) for name, each in self._marginals.items() for tail in each.inexact_tails().items()]
+
+    def _scores(self, points: np.ndarray) -> np.ndarray:
+        return points if self.factor is None else points @ self.factor.T
+
+
+def _factor_of(correlation: ArrayLike | None, names: list[str], signs: np.ndarray | None) -> np.ndarray | None:
     """A, (d, d), or None for independent inputs. Where it can, it keeps the order that `signs`, (d,), declares."""
     from scipy.linalg.lapack import dpotrf
 
@@ -45,11 +89,6 @@ def factor_of(correlation: ArrayLike | None, names: list[str], signs: np.ndarray
     if oriented.min() < -ROUNDING and size <= MOST_REORDERED:
         oriented = _reordered_factor(oriented @ oriented.T)
     return factor if oriented is None or oriented.min() < -ROUNDING else np.maximum(oriented, 0) * flips
-
-
-def keeps_order(factor: np.ndarray, signs: np.ndarray) -> bool:
-    """Whether moving any standard coordinate the way of its sign moves no input against its own."""
-    return bool((factor * np.outer(signs, signs) >= 0).all())
 
 
 def _reordered_factor(matrix: np.ndarray) -> np.ndarray | None:

@@ -34,8 +34,8 @@ def _or_nan(curve: Curve, values: np.ndarray) -> np.ndarray:
     try:
         return np.array(curve(values), dtype=float)
     except (ArithmeticError, ValueError, RuntimeError):
-        if len(values) == 1:
-            return np.array([np.nan])
+        if len(values) <= 1:
+            return np.full(len(values), np.nan)
         return np.concatenate([_or_nan(curve, half) for half in np.array_split(values, 2)])
 
 
@@ -163,6 +163,16 @@ class Marginal:
         values[above] = self.upper.value_at(standard[above])
         values[~above] = -self.lower.value_at(-standard[~above])
         return values
+
+    def to_standard(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `to_physical`. It is not finite outside the support."""
+        if self._normal is not None:
+            return (values - self._normal[0]) / self._normal[1]
+        standard, above = np.empty(len(values)), values > self.upper.median
+        with _quiet():
+            standard[above] = -ndtri(_or_nan(self.upper.mass, values[above]))
+            standard[~above] = ndtri(_or_nan(self.lower.mass, -values[~above]))
+        return standard
 
     def exact_range(self) -> tuple[float, float]:
         """The standard coordinates between which `to_physical` is exact."""

@@ -1,8 +1,10 @@
 """What is tested: random inputs, a simulator's margin, and what the user declares about failures."""
 
+import inspect
 import math
 import os
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -10,15 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ConfigError, unknown
-from .copula import factor_of, keeps_order
+from .._errors import ConfigError, describe, unknown
+from .copula import Copula
 from .inputs_file import Source, distribution_of, read_inputs
-from .marginal import Marginal
+from .transform import Transform
 
 if TYPE_CHECKING:
     from ..models.known import KnownModel
 
 MAX_INPUTS = 10_000
+ROUND_TRIP = 1e-8  # the relative error allowed in mapping inputs to coordinates and back
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,10 @@ class Scenario:
             entry is the time, and each other one a panel: an array, or a mapping from label to array.
         model: The structure that the `white_box` estimator searches. The `model` scenario fills it in.
         source: The range of the data that the inputs were fitted to. An inputs file fills it in.
+        version: Names what is tested, such as a revision. Results state it, and a run resumes on no other.
+        transform: A `harness.Transform` that draws the inputs. `inputs` then only names them, and may be a list.
+        resource: Returns a context manager, such as a connection to a simulator. Each worker enters it before its
+            first call and leaves it when the run ends. `margin` gets its value as the parameter `resource`.
     """
 
     name: str
@@ -77,8 +84,9 @@ class Scenario:
     trace: Callable[[np.ndarray, int], Mapping[str, Any]] | None = field(default=None, repr=False)
     model: "KnownModel | None" = field(default=None, repr=False)
     source: Source | None = field(default=None, repr=False)
-    _marginals: list[Marginal] = field(init=False, repr=False)
-    _factor: np.ndarray | None = field(init=False, repr=False)
+    version: str | None = None
+    transform: Transform = field(default=None, repr=False)  # type: ignore[assignment]
+    resource: Callable[[], AbstractContextManager[Any]] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -91,10 +99,16 @@ class Scenario:
             raise ConfigError(f"batch_size must be a whole number of rows from 1 up, not {self.batch_size!r}.")
         if self.trace is not None and not callable(self.trace):
             raise ConfigError("trace must be a function from one row of inputs and a seed to curves by name.")
+        if self.version is not None and not isinstance(self.version, str):
+            raise ConfigError(f"version must be text, such as 'rev 4f2a', not {self.version!r}.")
+        if self.resource is not None and not (callable(self.resource) and has_parameter(self.margin, "resource")):
+            raise ConfigError(
+                "resource must be a function that returns a context manager, and margin needs a parameter `resource`."
+            )
         if isinstance(self.inputs, str | os.PathLike):
             self._read(self.inputs)
-        object.__setattr__(self, "inputs", _distributions(self.inputs))
-        object.__setattr__(self, "_marginals", _marginals(self.inputs))
+        is_own = not isinstance(self.transform, Copula | None)  # dataclasses.replace passes the old copula on
+        object.__setattr__(self, "inputs", _named(self.inputs) if is_own else _distributions(self.inputs))
         if self.monotone is not None:
             object.__setattr__(self, "monotone", _directions(self.monotone, list(self.inputs)))
         if self.sum_of_terms is not None:
@@ -102,9 +116,12 @@ class Scenario:
                 raise ConfigError("sum_of_terms must be a harness.SumOfTerms(weights, above=..., below=...).")
             if strangers := [name for name in self.sum_of_terms.weights if name not in self.inputs]:
                 raise unknown("input in sum_of_terms:", strangers[0], self.inputs)
-        if self.correlation is not None and type(self).to_physical is not Scenario.to_physical:
+        if self.correlation is not None and (is_own or type(self).to_physical is not Scenario.to_physical):
             raise ConfigError(f"{self.name!r} draws its own inputs, and would ignore correlation. Set its covariance.")
-        object.__setattr__(self, "_factor", factor_of(self.correlation, list(self.inputs), self._signs()))
+        if is_own:
+            _require_usable(self.transform, self.dimension)
+        else:
+            object.__setattr__(self, "transform", Copula(self.inputs, self.correlation, self._signs()))
 
     def _read(self, path: str | os.PathLike[str]) -> None:
         inputs, correlation, source = read_inputs(path)
@@ -123,66 +140,94 @@ class Scenario:
     @property
     def independent(self) -> bool:
         """Whether each standard coordinate drives one input alone."""
-        return self._factor is None
+        return self.transform.independent
 
     @property
     def directions(self) -> np.ndarray | None:
         """Signs, (d,), with which `monotone` holds in standard coordinates. None if it is not known to."""
         signs = self._signs()
-        if signs is None or self.independent:
-            return signs
-        return signs if self._factor is not None and keeps_order(self._factor, signs) else None
+        return signs if signs is not None and self.transform.keeps_order(signs) else None
 
     def _signs(self) -> np.ndarray | None:
         return None if self.monotone is None else np.array(list(self.monotone.values()), dtype=float)
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
         """Physical values, (n, d), for independent standard normal coordinates, (n, d)."""
-        points = self.correlated(points)
-        values = np.empty(points.shape)
-        for column, marginal in enumerate(self._marginals):
-            values[:, column] = marginal.to_physical(points[:, column])
-        return values
+        return self.transform.to_physical(points)
 
     def is_exact(self, points: np.ndarray) -> np.ndarray:
         """Which points in standard coordinates, (n, d), have no input held at the end of its exact range."""
-        least, most = np.array([marginal.exact_range() for marginal in self._marginals]).T
-        points = self.correlated(points)
-        return ((points >= least) & (points <= most)).all(axis=1)
+        return self.transform.is_exact(points)
 
     def correlated(self, points: np.ndarray) -> np.ndarray:
         """Each input's own normal score, (n, d), for standard coordinates, (n, d). The map is linear."""
-        return points if self._factor is None else points @ self._factor.T
+        return points if self.transform.factor is None else points @ self.transform.factor.T
 
     def named(self, point: np.ndarray) -> dict[str, float]:
         """Physical values by input name, for one point in standard coordinates, (d,)."""
         return dict(zip(self.inputs, self.to_physical(point[None])[0].tolist(), strict=True))
 
 
-def inexact_tails(scenario: Scenario) -> list[tuple[str, str, float]]:
-    """(input, side, depth in deviations) for each tail that is held at its last exact value."""
-    pairs = zip(scenario.inputs, scenario._marginals, strict=True)
-    return [(name, *tail) for name, marginal in pairs for tail in marginal.inexact_tails().items()]
+def located(scenario: Scenario, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Standard coordinates, (n, d), that give the physical `values`, or NaN. `points` are tried first."""
+    spread = np.abs(np.subtract(*scenario.to_physical(np.outer([1.0, -1.0], np.ones(scenario.dimension)))))
+
+    def checked(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        right = np.isfinite(points).all(axis=1)
+        right[right] = np.isclose(
+            scenario.to_physical(points[right]), values[right], ROUND_TRIP, ROUND_TRIP * spread
+        ).all(axis=1)
+        return np.where(right[:, None], points, np.nan)
+
+    points = checked(points, values)
+    if (lost := np.isnan(points[:, 0]) & np.isfinite(values).all(axis=1)).any():
+        points[lost] = checked(scenario.transform.to_standard(values[lost]), values[lost])
+    return points
 
 
-def _distributions(inputs: object) -> dict[str, Any]:
+def has_parameter(function: Callable[..., Any], name: str) -> bool:
+    try:
+        return name in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return False
+
+
+def _distributions(inputs: Any) -> dict[str, Any]:
     if not isinstance(inputs, Mapping) or not inputs:
         raise ConfigError("inputs must map names to distributions, such as {'speed': stats.norm(25, 2.5)}.")
+    pairs = _named(inputs).items()
+    return {name: distribution_of(name, each) if isinstance(each, Mapping) else each for name, each in pairs}
+
+
+def _named(inputs: Any) -> Mapping[str, Any]:
+    if isinstance(inputs, list | tuple) and all(isinstance(name, str) for name in inputs):
+        inputs = dict.fromkeys(inputs) if len(set(inputs)) == len(inputs) else None
+    if not isinstance(inputs, Mapping) or not inputs:
+        raise ConfigError("With a transform, inputs must list distinct names, such as ['speed', 'gap'].")
     if len(inputs) > MAX_INPUTS:
         raise ConfigError(f"{len(inputs):,} inputs are too many. Keep to the limit of {MAX_INPUTS:,}.")
-    return {name: distribution_of(name, each) if isinstance(each, Mapping) else each for name, each in inputs.items()}
-
-
-def _marginals(inputs: Mapping[str, Any]) -> list[Marginal]:
-    shared: dict[int, Marginal] = {}
-    for name, distribution in inputs.items():
+    for name in inputs:
         if not isinstance(name, str) or not name.strip():
             raise ConfigError(f"Each input needs text as its name, not {name!r}.")
         if name == "margin":
             raise ConfigError("An input cannot be called 'margin', a column of failures.csv. Rename it.")
-        if id(distribution) not in shared:
-            shared[id(distribution)] = Marginal(name, distribution)
-    return [shared[id(distribution)] for distribution in inputs.values()]
+    return inputs
+
+
+def _require_usable(transform: object, dimension: int) -> None:
+    if not isinstance(transform, Transform):
+        raise ConfigError(f"transform must be an instance of a subclass of harness.Transform, not {transform!r}.")
+    points = np.zeros((2 if dimension != 2 else 3, dimension))  # a square array would hide swapped axes
+    try:
+        shape = transform.to_physical(points).shape
+    except Exception as error:
+        raise ConfigError(
+            f"The transform's to_physical gave no array for {points.shape} zeros: {describe(error)}."
+        ) from error
+    if shape != points.shape:
+        raise ConfigError(
+            f"The transform's to_physical gave shape {shape} for {points.shape}. Return a column for each input."
+        )
 
 
 def _directions(monotone: Mapping[str, int], names: list[str]) -> dict[str, int]:

@@ -7,16 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import ConfigError
-from .folder import FAILURES
+from .folder import FAILURES, as_given
 
 
 @dataclass(frozen=True)
 class Failures:
     """Physical values, (n, d), most likely first. The seeds are 0 if the margin takes none."""
 
+    names: list[str]
     values: np.ndarray
     margins: np.ndarray
     seeds: np.ndarray
+    seeded: bool
 
     @property
     def scale(self) -> float:
@@ -35,5 +37,7 @@ def read_failures(folder: Path) -> Failures:
             f"Cannot read {folder / FAILURES}. If another program has saved over it, delete result.json and run "
             "`harness resume`, which rebuilds both from the journal."
         ) from error
-    seeds = table[:, -1] if len(header) > dimension + 1 else np.zeros(len(rows))
-    return Failures(table[:, :dimension], table[:, dimension], seeds.astype(np.int64))
+    seeded = len(header) > dimension + 1
+    seeds = table[:, -1] if seeded else np.zeros(len(rows))
+    names = [as_given(name) for name in header[:dimension]]
+    return Failures(names, table[:, :dimension], table[:, dimension], seeds.astype(np.int64), seeded)

@@ -8,27 +8,41 @@ import sys
 import types
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from .._scenario.scenario import Scenario
-from .user_modules import Sources, is_users, is_users_module
+from .user_modules import Sources, is_built_in, is_users, is_users_module
 
 PROBES = np.array([-4.0, -1.0, 0.5, 3.0])  # deviations at which each input's distribution is sampled
 MOST_OBJECTS = 200_000
 MOST_TENSOR_VALUES = 20_000
 DEEPEST = 12
+RULE = 2  # the first release stated none, and in a checkout it took the harness's own code for the user's
 GENERATORS = (random.Random, np.random.Generator, np.random.BitGenerator, np.random.RandomState)
 
 
 @dataclass(frozen=True)
 class Fingerprint:
-    declared: str  # the name, inputs and declarations
+    declared: str  # the name, version, inputs and declarations
     code: str  # of the margin, of the user's functions that it reaches, and the `code_version` of an adapter
     held: str  # the values in its closure, globals and attributes
+    # Whether the margin reaches the harness's own code, and the user's. Neither is stored.
+    built_in: bool = field(default=False, compare=False)
+    custom: bool = field(default=False, compare=False)
+
+    def predates_the_rule(self, known: list[dict[str, Any]]) -> bool:
+        """Whether the `known` digests may differ from these only because they took in the harness's own code."""
+        return self.built_in and all("rule" not in each for each in known)
+
+    def may_have_the_code_of(self, known: list[dict[str, Any]]) -> bool:
+        return self.predates_the_rule(known) or any(each["code"] == self.code for each in known)
+
+    def stored(self) -> dict[str, Any]:
+        return {"declared": self.declared, "code": self.code, "held": self.held, "rule": RULE}
 
     @classmethod
     def of(cls, scenario: Scenario, sources: Sources | None = None) -> "Fingerprint":
@@ -37,10 +51,12 @@ class Fingerprint:
         values = scenario.to_physical(np.vstack([np.tile(PROBES[:, None], scenario.dimension), uneven]))
         declared = [scenario.name, list(scenario.inputs), [f"{value:.9g}" for value in values.flat]]
         declared.append(repr([scenario.monotone, bool(scenario.convex), scenario.sum_of_terms]))
+        declared += [] if scenario.version is None else [scenario.version]
         walk = _Walk(sources or Sources())
-        walk.explore(scenario.margin)
+        walk.explore(scenario.margin if scenario.resource is None else [scenario.margin, scenario.resource])
         # Bytecode differs between versions of Python, so the version is part of the code.
-        return cls(_digest(declared), _digest([sys.version_info[:2], sorted(walk.code)]), walk.held.hexdigest()[:16])
+        code = _digest([sys.version_info[:2], sorted(walk.code)])
+        return cls(_digest(declared), code, walk.held.hexdigest()[:16], walk.built_in, bool(walk.code))
 
 
 class _Walk:
@@ -49,6 +65,7 @@ class _Walk:
     def __init__(self, sources: Sources) -> None:
         self.code: set[str] = set()
         self.held = hashlib.sha256()
+        self.built_in = False
         self._sources = sources
         self._imported: set[str] = set()  # files
         self._seen: dict[int, object] = {}
@@ -100,8 +117,9 @@ class _Walk:
                 self._modules.append({name: each for name, each in members.items() if not name.startswith("__")})
             return []
         if isinstance(value, type):
+            files = [getattr(sys.modules.get(kind.__module__), "__file__", "") for kind in value.__mro__]
             own = [
-                kind for kind in value.__mro__ if is_users(getattr(sys.modules.get(kind.__module__), "__file__", ""))
+                kind for kind, file in zip(value.__mro__, files, strict=True) if self._is_users(kind.__module__, file)
             ]
             pairs = [pair for kind in own for pair in vars(kind).items()]
             return [each for name, each in pairs if isinstance(each, types.FunctionType) or not name.startswith("__")]
@@ -119,6 +137,11 @@ class _Walk:
             self.code.add(_digest(version))
         return [type(value), _attributes(value) or _contents(value), _slots(value)]
 
+    def _is_users(self, module: str, file: str | None) -> bool:
+        """The harness's own code is left to its version, so rewording an adapter changes no scenario."""
+        self.built_in |= is_built_in(module)
+        return not is_built_in(module) and is_users(file)
+
     def _parts_of_function(self, function: types.FunctionType) -> list[Any]:
         parts: list[Any] = [function.__defaults__, function.__kwdefaults__, vars(function)]
         for cell in function.__closure__ or ():
@@ -126,7 +149,7 @@ class _Walk:
                 parts.append(cell.cell_contents)
             except ValueError:  # a variable that is not yet bound
                 continue
-        if not is_users(function.__code__.co_filename):
+        if not self._is_users(function.__globals__.get("__name__", ""), function.__code__.co_filename):
             return [*parts, function.__qualname__]
         names: list[str] = []
         self.code.add(_code_digest(function.__code__, names))

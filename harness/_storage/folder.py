@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from .._errors import ConfigError, RunError
 
@@ -15,6 +15,7 @@ RESULT = "result.json"
 FAILURES = "failures.csv"
 FAULTS = "faults.csv"
 JOURNAL = "journal.jsonl"
+REUSED = "reused.jsonl"
 REPORT = "report.html"
 PLOTS = "plots.json"
 LOCK = ".lock"
@@ -49,6 +50,21 @@ class Folder:
         for name in names:
             (self.path / name).unlink(missing_ok=True)
 
+    def keep(self, *names: str) -> None:
+        """Copy the files before they are replaced, under the next number, as `result.1.json`. The first must exist."""
+        copies = self.kept(names[0])
+        if copies and (self.path / copies[-1]).read_bytes() == (self.path / names[0]).read_bytes():
+            return  # a crash came between the copy and the new file
+        number = int(copies[-1].split(".")[1]) + 1 if copies else 1
+        for name in filter(self.holds, reversed(names)):
+            self.write(_numbered(name, number), (self.path / name).read_bytes())
+
+    def kept(self, name: str) -> list[str]:
+        """The names of a file's copies, oldest first."""
+        stem, _, suffix = name.partition(".")
+        numbers = [each.name.split(".")[1] for each in self.path.glob(f"{stem}.*.{suffix}")]
+        return [_numbered(name, number) for number in sorted(int(each) for each in numbers if each.isdecimal())]
+
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         self.write(name, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
 
@@ -59,17 +75,28 @@ class Folder:
         self.write(name, text.getvalue().encode(errors="backslashreplace"))
 
     def write(self, name: str, content: bytes) -> None:
+        with self.writing(name) as file:
+            file.write(content)
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[BinaryIO]:
+        """The file appears whole, or not at all."""
         draft = self.path / f".{name}.draft"
         try:
             with draft.open("wb") as file:
-                file.write(content)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path / name)
         except OSError as error:
-            with suppress(OSError):
-                draft.unlink()
             raise RunError(f"Cannot write {self.path / name}: {error.strerror}. Check the disk.") from error
+        finally:
+            with suppress(OSError):
+                draft.unlink(missing_ok=True)
+
+
+def _numbered(name: str, number: int) -> str:
+    return name.replace(".", f".{number}.", 1)
 
 
 def read_stored(path: Path, newest_format: int) -> dict[str, Any]:
@@ -89,3 +116,8 @@ def read_stored(path: Path, newest_format: int) -> dict[str, Any]:
 def inert(cell: object) -> object:
     """Keep a spreadsheet from reading text as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def as_given(cell: str) -> str:
+    """Undoes `inert`."""
+    return cell[1:] if inert(cell[1:]) == cell else cell

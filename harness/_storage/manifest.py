@@ -11,7 +11,24 @@ from .._registry import Choice
 from .folder import read_stored
 
 MANIFEST = "run.json"
-FORMAT = 1
+FORMAT = 2
+
+
+@dataclass(frozen=True)
+class Restart:
+    """The estimator began again at the journal's call `first`, as the run was `extended` or its requests changed."""
+
+    first: int
+    extended: bool
+
+
+@dataclass(frozen=True)
+class Look:
+    """Figures at this budget, after so many restarts. Each bound is wrong with a chance of at most `risk`."""
+
+    restarts: int
+    budget: int
+    risk: float
 
 
 @dataclass(frozen=True)
@@ -24,6 +41,8 @@ class Manifest:
     plugins: list[str]
     directory: str
     fingerprints: list[dict[str, str]] = field(default_factory=list)  # as at each start and stop
+    restarts: list[Restart] = field(default_factory=list)
+    looks: list[Look] = field(default_factory=list)
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -32,6 +51,8 @@ class Manifest:
         content = read_stored(folder / MANIFEST, FORMAT)
         try:
             content["choices"] = {kind: Choice(**each) for kind, each in content["choices"].items()}
+            content["restarts"] = [Restart(**each) for each in content.get("restarts", [])]
+            content["looks"] = [Look(**each) for each in content.get("looks", [])]
             return cls(**content)
         except (KeyError, TypeError, AttributeError) as error:
             raise ConfigError(f"{folder / MANIFEST} is damaged. Restore it from a copy.") from error

@@ -4,22 +4,30 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ConfigError
-from .._results.findings import Assumption, Bound, Estimate
+from .._results.findings import Assumption, Bound, Checkpoint, DesignPoint, Estimate, SearchSummary
 from .._results.result import FORMAT, Result
 from .._results.verdict import Decision
 from .folder import RESULT, read_stored
+from .released_keys import migrated
 
 
 def read_result(path: Path) -> Result:
     content = read_stored(path, FORMAT)
+    is_typed = "bounds" in content
     try:
         if estimate := content["estimate"]:
             content["estimate"] = Estimate(**estimate | {"interval": tuple(estimate["interval"])})
-        content["lower"], content["upper"] = _bound(content["lower"]), _bound(content["upper"])
+        for side in ("lower", "upper"):
+            content[side] = content[side] and _bound(content[side])
         if decision := content["decision"]:
-            decision["bound"] = _bound(decision["bound"])
-            content["decision"] = Decision(**decision)
+            content["decision"] = Decision(**decision | {"bound": decision["bound"] and _bound(decision["bound"])})
         content["assumptions"] = {name: Assumption(**each) for name, each in content["assumptions"].items()}
+        if not is_typed:
+            return migrated(Result(**content))
+        content["bounds"] = [_bound(each) for each in content["bounds"]]
+        content["convergence"] = [Checkpoint(**each) for each in content["convergence"]]
+        content["design_points"] = [DesignPoint(**each) for each in content["design_points"]]
+        content["search"] = content["search"] and SearchSummary(**content["search"])
         return Result(**content)
     except (KeyError, TypeError, AttributeError) as error:
         raise ConfigError(f"{path} is damaged. Restore it from a copy, or resume the run.") from error
@@ -34,5 +42,6 @@ def finished_result(folder: Path) -> Result | None:
     return result if result.finished else None
 
 
-def _bound(stored: dict[str, Any] | None) -> Bound | None:
-    return Bound(stored["value"], stored["grade"], tuple(stored["assumes"]), stored["method"]) if stored else None
+def _bound(stored: dict[str, Any]) -> Bound:
+    stored["assumes"] = tuple(stored["assumes"])
+    return Bound(**stored)

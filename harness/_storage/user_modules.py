@@ -17,9 +17,13 @@ def is_users(file: str | None) -> bool:
     return not (file or "").startswith((*INSTALLED, "<frozen"))
 
 
+def is_built_in(module: object) -> bool:
+    return str(module).partition(".")[0] == "harness"
+
+
 def is_users_module(name: str, spec: ModuleSpec | None) -> bool:
     origin = (spec.origin or next(iter(spec.submodule_search_locations or ()), None)) if spec else None
-    return name.partition(".")[0] != "harness" and origin not in ("built-in", "frozen") and is_users(origin)
+    return not is_built_in(name) and origin not in ("built-in", "frozen") and is_users(origin)
 
 
 class Sources:

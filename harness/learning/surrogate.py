@@ -20,6 +20,7 @@ HUBER_WIDTH = 0.1
 LARGEST_MARGIN = 1e6  # in typical margins
 REACH = 1.3  # times the distance of the nearest failures; points further out carry little probability
 RARER_LABEL_SHARE = 0.1  # the least share of a batch that either label fills
+HINT_ODDS = 2.0  # the most hints in a batch for each simulated point, so that they cannot drown a new failure mode
 LABEL, MARGIN = 0, 1  # the network's outputs
 
 
@@ -54,23 +55,26 @@ class Surrogate:
     classifier: Model
     slope: Model
 
-    def __init__(self, dimension: int, rng: np.random.Generator) -> None:
-        self._rng = rng
+    def __init__(
+        self, dimension: int, rng: np.random.Generator, hints: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> None:
+        """`hints` are points, (n, d), that were not simulated, and the margins to expect. Only the network learns them."""
+        self._rng, self._hints = rng, hints or (np.empty((0, dimension)), np.empty(0))
         self._network = Network.random([dimension, *HIDDEN, 2], rng)
         self._surface: Surface | None = None
         self._seen = 0
 
     def learn(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
         """Train on all samples so far: those of the last call to `learn` first, then the new ones."""
-        margins = _in_typical_units(margins)
+        hinted, margins = np.split(_in_typical_units(np.append(self._hints[1], margins)), [len(self._hints[1])])
         new = np.arange(self._seen, len(points))
         if self._seen == 0:  # hold a fifth back, to judge the two models on
             old, new = np.split(self._rng.permutation(new), [len(points) * 4 // 5])
-            self._fit(points[old], margins[old], steps)
+            self._fit(points[old], margins[old], hinted, steps)
             steps //= 2
         self._seen = len(points)
         lead = self._surface_lead(points[new], margins[new])
-        self._fit(points, margins, steps)
+        self._fit(points, margins, hinted, steps)
         self.classifier, self.slope = _Head(self._network, LABEL), _Head(self._network, MARGIN)
         if self._surface is not None and lead >= 0:
             self.slope = self._surface
@@ -87,15 +91,18 @@ class Surrogate:
         surface_miss, network_miss = np.abs(np.array(predictions) + np.arcsinh(margins)).mean(axis=1)
         return lead or -int(surface_miss > network_miss)
 
-    def _fit(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
+    def _fit(self, points: np.ndarray, margins: np.ndarray, hinted: np.ndarray, steps: int) -> None:
+        self._surface = Surface.fit(points, margins)
+        points, margins = np.vstack([self._hints[0], points]), np.append(hinted, margins)
         failed, norms = margins <= 0, np.linalg.norm(points, axis=1)
         label_shares = np.where(failed, failed.mean(), 1 - failed.mean())
         reach = REACH * np.quantile(norms[failed], 0.05) if failed.any() else np.median(norms)
         odds = np.maximum(1, RARER_LABEL_SHARE / label_shares) / np.maximum(norms, max(reach, 1)) ** 3
+        if count := len(hinted):
+            odds[:count] *= min(HINT_ODDS * odds[count:].sum() / odds[:count].sum(), 1)
         batches = self._rng.choice(len(points), (steps, BATCH), p=odds / odds.sum())
         targets = np.column_stack([failed, -np.arcsinh(margins)])
         self._network = train(self._network, points / INPUT_SCALE, targets, batches, loss_slopes, RATE)
-        self._surface = Surface.fit(points, margins)
 
 
 def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:

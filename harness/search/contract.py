@@ -3,9 +3,11 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+
+from .regions import Region
 
 
 @dataclass(frozen=True)
@@ -35,3 +37,11 @@ class Search(Protocol):
 
     def reject(self) -> None:
         """Drop the last point's cell of a forest: a tie that the real model decides is safe."""
+
+
+@runtime_checkable
+class SearchingSolver(Protocol):
+    """A solver with a search of its own. Any other is given one program for each point."""
+
+    def search(self, region: Region) -> Search:
+        """Begin a search of `region`."""

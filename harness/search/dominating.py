@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.program import Solver
-from .contract import Effort, Search
+from .contract import Effort, Search, SearchingSolver
 from .regions import ForestRegion, Region
 from .restarting import Restarting
 
@@ -71,7 +71,7 @@ def dominating_points(
 
     `reach` comes only from proven bounds, so a search that is cut short stays valid. `fails` decides a forest's ties.
     """
-    search: Search = solver.search(region) if hasattr(solver, "search") else Restarting(region, solver)
+    search: Search = solver.search(region) if isinstance(solver, SearchingSolver) else Restarting(region, solver)
     started = time.monotonic()
     effort = Effort(started + plan.time_limit, plan.max_nodes)
     points: list[np.ndarray] = []

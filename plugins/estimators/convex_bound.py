@@ -39,7 +39,8 @@ class ConvexBound:
             )
         run.need_budget(LEAST_BUDGET)
         budget = run.evaluator.budget
-        findings, samples = convex_upper(run, budget - int(AUDIT_SHARE * budget), 1 - run.confidence)
+        findings, samples = convex_upper(run, budget - int(AUDIT_SHARE * budget))
+        samples += run.evaluator.earlier
         model = trained_on(samples[:MOST_LEARNED], run.rng).classifier
         samples, assumptions = probe(run, samples, model, ["convex"])
         findings = consistent_with(samples, findings, run.scenario)
@@ -48,12 +49,15 @@ class ConvexBound:
         )
 
 
-def convex_upper(run: Run, calls: int, alpha: float, estimate: float | None = None) -> tuple[Findings, Samples]:
+def convex_upper(
+    run: Run, calls: int, risk_share: float = 1.0, estimate: float | None = None
+) -> tuple[Findings, Samples]:
     """Choose the widening on a pilot, then count failures in fresh draws. Returns the bound and the samples.
 
     An `estimate` of the failure probability only helps to choose the widening.
     """
     run.evaluator.announce("counting failures of widened inputs")
+    alpha = risk_share * (1 - run.confidence)
     depths, pilots = _pilot(run, max(int(PILOT_SHARE * calls) // PILOT_BATCHES, 4), estimate)
     draws = calls - len(pilots)
     expected_shares = [exact_upper(round(draws * share), draws, alpha) for share in ndtr(-depths)]
@@ -61,10 +65,10 @@ def convex_upper(run: Run, calls: int, alpha: float, estimate: float | None = No
     samples, failures = _widened(run, widening, draws)
     share = exact_upper(failures, draws, alpha)
     if widening == 1:
-        upper = Bound(share, "certified", (), "clopper_pearson")
+        upper = Bound(share, "certified", (), "clopper_pearson", share=risk_share)
     else:
         value = max(float(ndtr(widening * ndtri(share))), 1e-300) if share <= 0.5 else 1.0
-        upper = Bound(value, "certified", ("convex",), "convex_bound")
+        upper = Bound(value, "certified", ("convex",), "convex_bound", share=risk_share)
     counts = {"widening": widening, "draws": draws, "failures": failures}
     return Findings(upper=upper, diagnostics={"convex": counts}), pilots + samples
 

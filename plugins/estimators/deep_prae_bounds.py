@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from harness import ConfigError
-from harness.hookspecs import Bound, Findings, Run, Samples
+from harness.hookspecs import Bound, Findings, Run, Samples, SearchSummary
 from harness.statistics.binomial import exact_upper
 from harness.statistics.known_set import dominating_mixture, weighted_hits
 from harness.statistics.means import Mean, betting_lower
 
 from ._steps.audit import check_monotone
 from ._steps.cleared_faults import covering_cleared_faults
-from ._steps.stages import LEAST_BUDGET, correlation_warnings, described, explore, explore_and_probe, refuted
+from ._steps.stages import correlation_warnings, design_points, explore, explore_and_probe, need_budget, refuted
 from ._steps.weighted import weight_quality
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class _DeepPraeBound:
                 raise ConfigError(f"Option estimator.{name} is {getattr(self, name)}. Give {least} to {most:,}.")
 
     def estimate(self, run: Run) -> Findings:
-        run.need_budget(LEAST_BUDGET)
+        need_budget(run)
         evaluator, scenario = run.evaluator, run.scenario
         if scenario.directions is not None and scenario.dimension > MOST_INPUTS:
             raise ConfigError(
@@ -57,7 +57,8 @@ class _DeepPraeBound:
         naive_calls = int(NAIVE_SHARE * evaluator.budget)
         samples = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
         signs = scenario.directions
-        samples += (explore if signs is None else explore_and_probe)(run, evaluator.remaining)
+        calls = evaluator.remaining
+        samples += explore(run, calls) if signs is None else explore_and_probe(run, calls).samples
         assumptions = check_monotone(scenario, samples)
         if refuted(assumptions, "monotone"):
             signs = None
@@ -132,9 +133,9 @@ class _DeepPraeBound:
                 },
                 "intervals": mass.intervals(largest, alpha),
                 **weight_quality(terms),
-                "search": {"status": search.status, "proven_distance": search.reach},
-                "dominating_points": described(run.scenario, search.points * (1 if signs is None else signs)),
             },
+            search=SearchSummary(search.status, search.reach),
+            design_points=design_points(run.scenario, search.points * (1 if signs is None else signs)),
             warnings=[warning for warning, holds in warnings.items() if holds],
         )
 

@@ -15,7 +15,7 @@ from harness.statistics.binomial import exact_upper
 from harness.statistics.means import betting_lower
 
 from ._steps.cleared_faults import covering_cleared_faults
-from ._steps.stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
+from ._steps.stages import explore_and_probe, need_budget, refuted, require_monotone, withheld
 
 SPLITS = 10_000
 UPPER_DRAWS = 50_000
@@ -30,10 +30,11 @@ class _Lazy:
 
     def estimate(self, run: Run) -> Findings:
         require_monotone(run.scenario)
-        run.need_budget(LEAST_BUDGET)
+        need_budget(run)
         if (signs := run.scenario.directions) is None:
             return withheld(run.scenario)
-        samples, _, assumptions = explore_and_audit(run, run.evaluator.budget)
+        evidence = explore_and_probe(run, run.evaluator.budget)
+        samples, assumptions = evidence.samples, evidence.assumptions
         bound = None
         if not refuted(assumptions, "monotone"):
             run.evaluator.announce("Stage 2: weighing the hull")

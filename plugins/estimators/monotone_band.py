@@ -5,6 +5,7 @@ them, the hulls decide many for free and the simulator decides the rest. The fai
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,7 @@ from harness.statistics.binomial import exact_lower, exact_upper
 
 from ._steps.audit import check_monotone
 from ._steps.cleared_faults import cleared_faults, covering_cleared_faults
-from ._steps.stages import LEAST_BUDGET, explore_and_audit, refuted, require_monotone, withheld
+from ._steps.stages import explore_and_probe, need_budget, refuted, require_monotone, withheld
 
 if TYPE_CHECKING:
     from harness.geometry.band import Band
@@ -44,14 +45,13 @@ class MonotoneBand:
 
     def estimate(self, run: Run) -> Findings:
         require_monotone(run.scenario)
-        run.need_budget(LEAST_BUDGET)
+        need_budget(run)
         if (signs := run.scenario.directions) is None:
             return withheld(run.scenario)
-        samples, surrogate, assumptions = explore_and_audit(run, int(EXPLORE_SHARE * run.evaluator.budget))
-        findings = Findings()
-        if not refuted(assumptions, "monotone"):
-            alpha = 1 - run.confidence
-            findings, samples = band_bounds(run, samples, surrogate, signs, alpha, alpha)
+        evidence = explore_and_probe(run, int(EXPLORE_SHARE * run.evaluator.budget))
+        findings, samples = Findings(), evidence.samples
+        if not refuted(evidence.assumptions, "monotone"):
+            findings, samples = band_bounds(run, samples, evidence.surrogate, signs)
         return replace(
             findings,
             status="complete" if samples.failed.any() else "no_failure_found",
@@ -60,9 +60,14 @@ class MonotoneBand:
 
 
 def band_bounds(
-    run: Run, samples: Samples, surrogate: Surrogate, signs: np.ndarray, lower_alpha: float, upper_alpha: float
+    run: Run,
+    samples: Samples,
+    surrogate: Surrogate,
+    signs: np.ndarray,
+    lower_share: float = 1.0,
+    upper_share: float = 1.0,
 ) -> tuple[Findings, Samples]:
-    """Spend the rest of the budget. Returns both bounds, and all samples so far."""
+    """Spend the rest of the budget. Returns both bounds, each at its share of the risk, and all samples so far."""
     from harness.geometry.band import Band  # imports Numba
 
     def band(splits: int) -> Band:
@@ -85,8 +90,9 @@ def band_bounds(
     simulated = evaluator.evaluate(_short_of_faults(undecided, samples, signs)[: evaluator.remaining] * signs)
     failures, left_over = decided_failing + int(simulated.failed.sum()), len(undecided) - len(simulated)
 
-    def bound(share: float, least: float) -> Bound:
-        return Bound(float(np.clip(final.mass * share, least, 1)), "certified", ("monotone",), "monotone_band")
+    def bound(exact: Callable[[int, int, float], float], count: int, share: float, least: float) -> Bound:
+        value = final.mass * exact(count, draws, share * (1 - run.confidence))
+        return Bound(float(np.clip(value, least, 1)), "certified", ("monotone",), "monotone_band", share=share)
 
     counts = {
         "mass": final.mass,
@@ -96,8 +102,8 @@ def band_bounds(
         "left_over": left_over,
     }
     findings = Findings(
-        lower=bound(exact_lower(failures - int(simulated.faulty.sum()), draws, lower_alpha), 0.0),
-        upper=bound(exact_upper(failures + left_over, draws, upper_alpha), 1e-300),
+        lower=bound(exact_lower, failures - int(simulated.faulty.sum()), lower_share, 0.0),
+        upper=bound(exact_upper, failures + left_over, upper_share, 1e-300),
         diagnostics={"band": counts},
     )
     samples += simulated

@@ -109,5 +109,5 @@ def _product(passed: list[Level], confidence: float) -> Findings:
     reach = float(stdtrit(max(1 / kinship - 1, 2), (1 + confidence) / 2)) * math.sqrt(log_variance)
     interval = (value * math.exp(-reach), math.exp(min(math.log(max(value, 1e-320)) + reach + log_variance / 2, 0)))
     estimate = Estimate(value, value * math.sqrt(variance), interval)
-    diagnostics = {"estimate_without_faults": value * float(final.particles.really_failed.sum() / failed.sum())}
-    return judged(Findings(estimate=estimate, diagnostics=diagnostics), families, POOR, UNUSABLE)
+    without = value * float(final.particles.really_failed.sum() / failed.sum())
+    return judged(Findings(estimate=estimate, estimate_without_faults=without), families, POOR, UNUSABLE)

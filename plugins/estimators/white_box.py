@@ -6,13 +6,13 @@ stopping rule and the intervals of the probabilistic-efficiency paper.
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtrc
 
 from harness import ConfigError, Scenario
-from harness.hookspecs import Bound, Findings, Run
+from harness.hookspecs import Bound, DesignPoint, Findings, Run, SearchSummary
 from harness.statistics.means import Mean
 from harness.statistics.mixture import Gaussian
 
@@ -87,7 +87,7 @@ class WhiteBox:
         draws = Weighed.joined([*screened, plain])
 
         alpha, mean = 1 - run.confidence, Mean.of(draws.terms)
-        status = _status(searches)
+        status, reach = _status(searches), min(each.found.reach for each in searches)
         any_point = any(len(each.found.points) for each in searches)
         if common:
             findings = draws.counted().findings(run.confidence, alpha)
@@ -98,7 +98,8 @@ class WhiteBox:
         findings = replace(
             findings,
             assumptions={"model": audit.verdict()},
-            diagnostics=findings.diagnostics | _diagnostics(run, searches, radius),
+            design_points=_design_points(run.scenario, searches),
+            search=SearchSummary(status, reach, radius, sum(each.found.seconds for each in searches)),
             warnings=findings.warnings + _warnings(searches, radius, audit.outside_box),
         )
         if draws.terms.any():
@@ -130,22 +131,9 @@ def _status(searches: list["ComponentSearch"]) -> str:
     return next(end for end in ("cut_short", "within_rounding", "max_points", "stop_ratio", "complete") if end in ends)
 
 
-def _diagnostics(run: Run, searches: list["ComponentSearch"], radius: float) -> dict[str, Any]:
+def _design_points(scenario: Scenario, searches: list["ComponentSearch"]) -> list[DesignPoint]:
     listed = sorted((each for search in searches for each in search.confirmed), key=lambda each: each.distance)
-    status = _status(searches)
-    return {
-        "search": {
-            "status": status,
-            "complete": status == "complete",
-            "radius": radius,
-            "proven_distance": min(each.found.reach for each in searches),
-        },
-        "search_seconds": sum(each.found.seconds for each in searches),
-        "dominating_points": [
-            {"distance": each.distance, "inputs": run.scenario.named(each.point), "margin": each.margin}
-            for each in listed
-        ],
-    }
+    return [DesignPoint(each.distance, scenario.named(each.point), each.margin) for each in listed]
 
 
 def _partial(findings: Findings, searches: list["ComponentSearch"], common: bool) -> list[str]:

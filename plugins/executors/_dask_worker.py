@@ -13,6 +13,9 @@ class Holder(WorkerPlugin):
     def __init__(self, simulator: PortableSimulator) -> None:
         self.simulator = simulator
 
+    def teardown(self, worker: object) -> None:
+        self.simulator.close()
+
 
 def simulate(name: str, batch: Batch) -> Outcome:
     return cast(Holder, get_worker().plugins[name]).simulator(batch)

@@ -4,10 +4,13 @@ import os
 import signal
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any
 
 from harness import ConfigError, HarnessError, RunError
 from harness.hookspecs import Batch, Outcome, PortableSimulator, Simulator
+
+CLOSING_SECONDS = 30.0  # for an idle worker to leave the scenario's resource
 
 _in_worker: dict[str, PortableSimulator] = {}
 
@@ -23,6 +26,7 @@ class Processes:
         # loky takes closures and does not run the caller's script again, but one death breaks a whole pool.
         # So each thread has a pool of one.
         self._pools: dict[int, Any] = {}
+        self._idle: set[int] = set()
         self._lock = threading.Lock()
         self._closed = False
 
@@ -40,6 +44,8 @@ class Processes:
     def close(self) -> None:
         with self._lock:
             self._closed = True
+        with suppress(Exception):  # a worker may have died
+            wait([self._pools[thread].submit(_close) for thread in list(self._idle)], CLOSING_SECONDS)
         for thread in list(self._pools):
             self._end(thread)
         if self._threads is not None:
@@ -49,10 +55,12 @@ class Processes:
         from loky import BrokenProcessPool
 
         thread = threading.get_ident()
+        self._idle.discard(thread)
         pool = self._pools.get(thread) or self._begin(thread)
         try:
             future = pool.submit(_simulate, batch)
             if wait([future], self._timeout).done:
+                self._idle.add(thread)
                 return future.result()
         except BrokenProcessPool as error:
             self._end(thread)
@@ -77,6 +85,7 @@ class Processes:
         return pool
 
     def _end(self, thread: int) -> None:
+        self._idle.discard(thread)
         if pool := self._pools.pop(thread, None):
             pool.shutdown(kill_workers=True)
 
@@ -92,3 +101,7 @@ def _load(simulator: PortableSimulator, owner: int) -> None:
 
 def _simulate(batch: Batch) -> Outcome:
     return _in_worker["simulator"](batch)
+
+
+def _close() -> None:
+    _in_worker["simulator"].close()

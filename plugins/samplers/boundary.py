@@ -31,13 +31,14 @@ class Boundary:
 
     def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
         dimension = evaluator.scenario.dimension
-        samples = widen(evaluator, int(WIDE_SHARE * calls), rng)
+        earlier = len(evaluator.earlier)
+        samples = evaluator.earlier + widen(evaluator, int(WIDE_SHARE * calls), rng)
         surrogate = Surrogate(dimension, rng)
         for rounds_left in range(ROUNDS, 0, -1):
-            count = (calls - len(samples)) // rounds_left
+            count = (earlier + calls - len(samples)) // rounds_left
             surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
             samples += evaluator.evaluate(_next_points(surrogate, samples, count, rng))
-        return samples
+        return samples[earlier:]
 
 
 def _next_points(surrogate: Surrogate, samples: Samples, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 from .scip import Scip
 
 if TYPE_CHECKING:
-    from harness.search.contract import Search
-    from harness.search.regions import Region
+    from harness.search import Region, Search
 
 
 @dataclass(frozen=True)

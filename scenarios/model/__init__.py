@@ -44,7 +44,7 @@ def model(
     from harness.models.reading import read_model
 
     from ._noise import read_box, read_centers, read_components
-    from ._scenario import Margin, ModelScenario
+    from ._scenario import Margin, Marginals, Noise
 
     if (path is None) == (model is None):
         raise ConfigError("Give one model: set scenario.path to an ONNX file or, from Python, pass model=.")
@@ -59,7 +59,8 @@ def model(
     except ModelError as error:
         raise ConfigError(str(error)) from error
     known = KnownModel(loaded.plain.combined(failure.mixing, failure.offsets), components, box, tolerance)
-    return ModelScenario.of(known, Margin(loaded.predict, failure, centers[0].size, box))
+    margin = Margin(loaded.predict, failure, centers[0].size, box)
+    return Scenario("model", Marginals(known), margin, model=known, transform=Noise(known))
 
 
 def _require_one_question(threshold: Any, label: Any, output: Any) -> None:

@@ -1,4 +1,4 @@
-"""A scenario whose inputs follow a `KnownModel`, and whose margin calls the real model."""
+"""The inputs of a `KnownModel`, and a margin that calls the real model."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from harness import Scenario
+from harness import Transform
 from harness.models.failure import Failure
 from harness.models.known import KnownModel
 from harness.models.loaded import Predict
@@ -70,25 +70,22 @@ class Marginals(Mapping[str, Any]):
         return stats.Mixture([stats.Normal(mu=mean, sigma=sigma) for mean, sigma in moments], weights=shares)
 
 
-class ModelScenario(Scenario):
-    """`model` maps standard coordinates to physical values, as a copula of the marginals cannot for a mixture."""
+class Noise(Transform):
+    """The model's Gaussian noise, which for a mixture is no copula of the marginals."""
 
-    model: KnownModel
-
-    @classmethod
-    def of(cls, known: KnownModel, margin: Margin) -> "ModelScenario":
-        return cls("model", Marginals(known), margin, model=known)
-
-    def __post_init__(self) -> None:
-        # The base class studies each distribution's tails. All are normal here, so one stands in for them.
-        inputs = self.inputs
-        object.__setattr__(self, "inputs", dict.fromkeys(inputs, stats.norm()))
-        super().__post_init__()
-        object.__setattr__(self, "inputs", inputs)
-
-    @property
-    def independent(self) -> bool:
-        return len(self.model.components) == 1 and self.model.components[0].factor.ndim == 1
+    def __init__(self, known: KnownModel) -> None:
+        self._known = known
+        self.independent = len(known.components) == 1 and known.components[0].factor.ndim == 1
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
-        return self.model.to_physical(points)
+        return self._known.to_physical(points)
+
+    def to_standard(self, values: np.ndarray) -> np.ndarray:
+        if len(self._known.components) > 1:  # a component stands for a whole range of the last coordinate
+            return super().to_standard(values)
+        (component,) = self._known.components
+        shifts = values - component.mean
+        return shifts / component.factor if self.independent else np.linalg.solve(component.factor, shifts.T).T
+
+    def keeps_order(self, signs: np.ndarray) -> bool:
+        return self.independent

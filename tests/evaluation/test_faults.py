@@ -9,7 +9,7 @@ import pytest
 
 import harness
 from harness._registry import Choice, Registry
-from harness._run.job import execute
+from harness._run.orchestrator import execute
 from harness.hookspecs import Bound, Findings
 from tests.helpers import Counted, Q, normal_scenario
 

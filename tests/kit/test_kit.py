@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from harness._registry import KINDS, Choice, Registry
-from harness._run.job import execute
+from harness._run.orchestrator import execute
 
 EXAMPLE = Path(__file__).parents[2] / "examples/rays.py"
 BRAKING_TRUTH = 2.325e-7

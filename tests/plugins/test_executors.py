@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 
 import harness
 from harness._evaluation.pacing import Pace
-from harness._evaluation.simulator import Batch, Simulator, seeds_for
+from harness._evaluation.seeds import seeds_for
+from harness._evaluation.simulator import Batch, Simulator
 from tests.helpers import Q, figures, normal_scenario
 
 PARALLEL = ["processes", "dask"]

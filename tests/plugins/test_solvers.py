@@ -8,7 +8,7 @@ from harness.geometry.calibration import least_outside_hull
 from harness.hookspecs import Program
 from harness.learning.network import Network
 from harness.models.graph import ReluGraph
-from harness.plugins.estimators._learned_set import CUT_DEPTH, LearnedSet
+from harness.plugins.estimators._steps.learned_set import CUT_DEPTH, LearnedSet
 from harness.plugins.solvers.gurobi import Gurobi
 from tests.helpers import SOLVERS
 

@@ -15,12 +15,13 @@ from scipy import stats
 
 import harness
 from harness._cli import main
+from harness._config.settings import DEFAULT_METHODS
 from harness._evaluation.history import MOST_RECORDS, ROWS_KEPT, History
 from harness._evaluation.samples import Samples
-from harness._registry import DEFAULT_METHODS, Choice, Registry
+from harness._registry import Choice, Registry
 from harness._report.canvas import Decades
 from harness._results.wording import rounded_down, rounded_up
-from harness._run.job import execute
+from harness._run.orchestrator import execute
 from harness._storage.folder import Folder
 from tests.helpers import Q, figures, half_space, normal_scenario
 
@@ -293,9 +294,8 @@ def test_an_awkward_result_is_reported_plainly(scenario, estimator, words, tmp_p
 def test_an_outside_estimator_gets_its_plots(plugin, cli, tmp_path):
     assert cli("--plugins", plugin, "scenario=odd", "estimator=outsider", "hydra.run.dir=out")[0] == 0
     text = text_of(tmp_path / "out")
-    assert (
-        "no running estimate" in text and "likeliest failure (deviations)" in text and "1 distinct failure mode" in text
-    )
+    assert "no running estimate" in text and "likeliest failure (deviations)" in text
+    assert "1 distinct failure mode" in text
 
 
 def test_a_stopped_run_claims_nothing_and_resumes_to_the_unbroken_plots(tmp_path):
@@ -337,7 +337,7 @@ def test_sightings_stay_small_and_do_not_depend_on_the_batches():
     for batch in (count, 777):
         history = History(1)
         for first in range(0, count, batch):
-            history.add(first, samples[first : first + batch])
+            history.add(samples[first : first + batch], np.arange(count)[first : first + batch])
         kept.append(history.sample.margins)
         assert len(steps := history.nearest_failure.steps) <= MOST_RECORDS and steps[-1] == (count, 1.0)
     assert np.array_equal(*kept) and ROWS_KEPT / 2 <= len(kept[0]) <= ROWS_KEPT

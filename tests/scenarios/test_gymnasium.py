@@ -78,7 +78,7 @@ def test_sampled_actions_repeat_with_the_seed():
 
 def test_a_run_with_sampled_actions_repeats_and_its_failure_replays(cli, tmp_path):
     (tmp_path / "plugin.py").write_text(
-        "import harness\nfrom tests.test_gymnasium import drift\n"
+        "import harness\nfrom tests.scenarios.test_gymnasium import drift\n"
         "@harness.hookimpl\ndef harness_scenarios():\n"
         "    return {'drift': lambda: drift(policy=lambda observation, env: env.action_space.sample())}\n"
     )

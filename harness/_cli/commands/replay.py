@@ -2,20 +2,21 @@
 
 import argparse
 import math
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from ..._errors import ConfigError, RunError
-from ..._evaluation.simulator import Batch, Simulator, takes_seeds
-from ..._registry import Choice, Registry
-from ..._scenario.scenario import Scenario
+from ..._evaluation.seeds import takes_seeds
+from ..._evaluation.simulator import Batch, Simulator
+from ..._registry import Registry
+from ..._run.restore import scenario_of, surroundings
 from ..._storage.failures import Failures, read_failures
 from ..._storage.fingerprint import Fingerprint
 from ..._storage.folder import FAILURES, Folder
 from ..._storage.manifest import Manifest
 from ..outcome import ExitCode
-from ..restore import surroundings
 from ..trace_plot import trace_png
 
 PLOT = "replay.png"
@@ -33,15 +34,20 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
     manifest, failures = Manifest.read(folder.path), _failures_in(folder.path, row)
     values, saved, seed = failures.values[row - 1], failures.margins[row - 1], failures.seeds[row - 1]
     with surroundings(manifest, arguments.plugins) as files:
-        scenario = _scenario_of(manifest, Registry(files), len(values))
+        scenario = scenario_of(manifest, Registry(files))
+        if scenario.dimension != len(values):
+            raise ConfigError(
+                f"The scenario now has {scenario.dimension} inputs, and the run had {len(values)}. Restore it."
+            )
         print(f"{scenario.name}: failure {row:,} of the {len(failures.margins):,} saved, most likely first\n")
         width = max(map(len, list(scenario.inputs)[:MOST_INPUTS_SHOWN]))
         for name, value in zip(scenario.inputs, values[:MOST_INPUTS_SHOWN], strict=False):
             print(f"  {name:{width}}  {value:.6g}")
         print(f"  and {len(values) - MOST_INPUTS_SHOWN:,} more\n" if len(values) > MOST_INPUTS_SHOWN else "")
         seeded = takes_seeds(scenario.margin)
-        unchanged = any(each["code"] == Fingerprint.of(scenario).code for each in manifest.fingerprints)
-        outcome = Simulator(scenario.margin)(Batch(values[None], np.array([seed]) if seeded else None))
+        unchanged = Fingerprint.of(scenario).may_have_the_code_of(manifest.fingerprints)
+        with closing(Simulator(scenario.margin, scenario.resource)) as simulator:
+            outcome = simulator(Batch(values[None], np.array([seed]) if seeded else None))
         if outcome.margins is None:
             raise RunError(f"The replay raised {outcome.error}. The saved margin is {saved:.6g}.")
         margin = float(outcome.margins[0])
@@ -70,16 +76,3 @@ def _failures_in(folder: Path, row: int) -> Failures:
     if not 1 <= row <= len(failures.margins):
         raise ConfigError(f"There is no failure {row}. Give --row from 1 to {len(failures.margins):,}.")
     return failures
-
-
-def _scenario_of(manifest: Manifest, registry: Registry, dimension: int) -> Scenario:
-    """A scenario that was given as an object is looked for under its name."""
-    if "scenario" not in manifest.choices and manifest.name not in registry.factories["scenario"]:
-        raise ConfigError(
-            f"The scenario {manifest.name!r} was given as a Python object, which cannot be stored. Offer it under "
-            "that name in a plugin file, and add --plugins FILE.py."
-        )
-    scenario, _ = registry.build("scenario", manifest.choices.get("scenario", Choice(manifest.name)))
-    if scenario.dimension != dimension:
-        raise ConfigError(f"The scenario now has {scenario.dimension} inputs, and the run had {dimension}. Restore it.")
-    return scenario

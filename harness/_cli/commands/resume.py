@@ -1,4 +1,4 @@
-"""Finish an interrupted run or campaign, without repeating the calls in its journals."""
+"""Finish a run or campaign, extend it with a larger budget, or decide it anew. No stored call is paid for twice."""
 
 import argparse
 from pathlib import Path
@@ -8,18 +8,18 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
 from ..._campaign.records import PLAN, CampaignPlan
-from ..._config.settings import MAY_CHANGE, may_change
+from ..._config.settings import DEFAULT_METHODS, MAY_CHANGE, REVISABLE, may_change
 from ..._errors import ConfigError
-from ..._registry import DEFAULT_METHODS, Choice, Registry
+from ..._registry import Choice, Registry
+from ..._run.restore import surroundings
 from ..._storage.manifest import Manifest
 from ..launch import run_jobs
 from ..outcome import ExitCode
 from ..progress import ProgressDisplay
-from ..restore import surroundings
 from ..single import run_and_describe
 
 LAUNCHER = ("hydra/launcher", "hydra.launcher.")
-CHANGEABLE = f"{', '.join(MAY_CHANGE)}, and a campaign's hydra/launcher"
+CHANGEABLE = f"{', '.join([*REVISABLE, *MAY_CHANGE])}, and a campaign's require_total and hydra/launcher"
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
 def perform(arguments: argparse.Namespace) -> ExitCode:
     folder, changes = arguments.folder.absolute(), _parsed(arguments.changes)
     is_campaign = (folder / PLAN).exists()
-    if fixed := [key for key in changes if not (may_change(key) or (is_campaign and key.startswith(LAUNCHER)))]:
+    allowed = [key for key in changes if may_change(key) or key in REVISABLE]
+    allowed += [key for key in changes if is_campaign and (key == "require_total" or key.startswith(LAUNCHER))]
+    if fixed := [key for key in changes if key not in allowed]:
         raise ConfigError(f"{fixed[0]} cannot change on resuming. Only these can: {CHANGEABLE}.")
     if not is_campaign:
         return _resume_run(folder, arguments.plugins, changes)
@@ -72,6 +74,9 @@ def _resume_run(folder: Path, plugins: list[Path], changes: dict[str, Any]) -> E
 
 def _parsed(changes: list[str]) -> dict[str, Any]:
     try:
-        return {each.key_or_group: each.value() for each in OverridesParser.create().parse_overrides(changes)}
+        overrides = OverridesParser.create().parse_overrides(changes)
     except HydraException as error:
         raise ConfigError(f"Cannot read {' '.join(changes)!r}. Write OPTION=VALUE, such as workers=4.") from error
+    if swept := [each.input_line for each in overrides if each.is_sweep_override()]:
+        raise ConfigError(f"{swept[0]} has several values. Give one, and write a number without commas.")
+    return {each.key_or_group: each.value() for each in overrides}

@@ -1,12 +1,11 @@
 """Counts failures among draws from the input distribution."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.hookspecs import Bound, Estimate, Findings, Run, Samples
+from harness.hookspecs import Bound, Checkpoint, Estimate, Findings, Run, Samples
 from harness.statistics.binomial import all_bounds, exact_lower, exact_upper
 from harness.statistics.means import checkpoints
 
@@ -15,11 +14,6 @@ PROGRESS_STEPS = 20  # a small budget still comes in this many batches
 FEW_FAILURES = 30  # below this, the normal approximation falls well short of its confidence
 CAUTION = 0.25  # under a stopping rule, a batch is this share of the calls expected to remain
 GROWTH = 1.15  # of the runs between two points of the running estimate, which keeps them few at any budget
-
-
-def convergence(rows: Iterable[tuple[int, float, float, float]]) -> dict[str, list[float]]:
-    """`diagnostics.convergence`, from rows of the draws so far, their estimate, and the ends of its interval."""
-    return dict(zip(("draws", "value", "low", "high"), map(list, zip(*rows, strict=True)), strict=False))
 
 
 @dataclass(frozen=True)
@@ -53,16 +47,17 @@ class Count:
         if self.faults:  # they moved the stopping point, so the real failures are no longer a count of known law
             lower = 0.0 if self.stopped else exact_lower(real, runs, alpha)
         tail = (1 - confidence) / 2
-        running = [(n, k / n, exact_lower(k, n, tail), exact_upper(k, n, tail)) for k, n in self.earlier if n < runs]
+        running = [
+            Checkpoint(k / n, exact_lower(k, n, tail), exact_upper(k, n, tail), n) for k, n in self.earlier if n < runs
+        ]
+        spent = alpha / (1 - confidence)
         return Findings(
             status="complete" if failures else "no_failure_found",
             estimate=Estimate(share, math.sqrt(smoothed * (1 - smoothed) / runs), interval),
-            lower=Bound(lower, "certified", (), method),
-            upper=Bound(upper, "certified", (), method),
-            diagnostics={
-                "estimate_without_faults": share * real / failures if self.faults else share,
-                "convergence": convergence([*running, (runs, share, *interval)]),
-            },
+            lower=Bound(lower, "certified", (), method, share=spent),
+            upper=Bound(upper, "certified", (), method, share=spent),
+            estimate_without_faults=share * real / failures if self.faults else share,
+            convergence=[*running, Checkpoint(share, *interval, runs)],
         )
 
 
@@ -77,7 +72,7 @@ def count_failures(run: Run, target: int | None = None) -> Count:
         size = min(batch, evaluator.remaining)
         if target is not None:  # calls past the deciding failure are paid for and not counted
             size = min(size, math.ceil((target - failures) * max(CAUTION * runs / (failures + 1), 1)))
-        samples = evaluator.evaluate(run.rng.standard_normal((size, dimension)))
+        samples = evaluator.draw(size, run.rng)
         failed = np.flatnonzero(samples.failed)
         if target is not None and failures + len(failed) >= target:
             size = int(failed[target - failures - 1]) + 1

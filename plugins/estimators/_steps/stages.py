@@ -1,52 +1,74 @@
 """Steps that the two-stage estimators share."""
 
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from harness import ConfigError, RunError, Scenario
-from harness.hookspecs import Assumption, Findings, Run, Samples
+from harness.hookspecs import Assumption, DesignPoint, Findings, Run, Samples
 from harness.learning.surrogate import Surrogate
 
 from .audit import AUDIT_SHARE, check_monotone, probe
+from .steering import recheck_calls, recheck_reused
 
 LEAST_BUDGET = 1000  # with less, Stage 1 cannot both find and trace a boundary
+LEAST_NEW_CALLS = 100  # for a run that carries on from stored calls, and for its sampler to be worth starting
 TRAINING_STEPS = 500
 
 
+@dataclass
+class Evidence:
+    """What a run has learned so far. Each step adds to it."""
+
+    samples: Samples
+    surrogate: Surrogate
+    assumptions: dict[str, Assumption] = field(default_factory=dict)
+
+
+def need_budget(run: Run) -> None:
+    run.need_budget(max(LEAST_BUDGET - len(run.evaluator.earlier), LEAST_NEW_CALLS))
+
+
 def explore(run: Run, calls: int) -> Samples:
-    """Stage 1, with the run's sampler."""
-    run.evaluator.announce("Stage 1: exploring")
-    before = run.evaluator.calls
-    samples = run.sampler.explore(run.evaluator, calls, run.rng)
+    """Stage 1, with the run's sampler. The run's earlier calls come first."""
+    evaluator = run.evaluator
+    if evaluator.earlier and calls < LEAST_NEW_CALLS:
+        return evaluator.earlier
+    evaluator.announce("Stage 1: exploring")
+    before = evaluator.calls
+    samples = run.sampler.explore(evaluator, calls, run.rng)
     if not isinstance(samples, Samples) or len(samples) < 2:
         raise RunError("The sampler must return the Samples that it simulated, and at least two.")
-    if (spent := run.evaluator.calls - before) > calls:
+    if (spent := evaluator.calls - before) > calls:
         raise RunError(f"The sampler made {spent:,} calls where it was given {calls:,}. It must keep to that.")
-    return samples
+    return evaluator.earlier + samples
 
 
-def trained_on(samples: Samples, rng: np.random.Generator) -> Surrogate:
-    surrogate = Surrogate(samples.points.shape[1], rng)
+def explore_and_learn(run: Run, calls: int) -> Evidence:
+    """Stage 1, steered by any reused calls, and a surrogate of all that it showed."""
+    repeated, hints = recheck_reused(run)
+    samples = explore(run, calls) + repeated
+    return Evidence(samples, trained_on(samples, run.rng, hints))
+
+
+def trained_on(samples: Samples, rng: np.random.Generator, hints: Samples | None = None) -> Surrogate:
+    surrogate = Surrogate(samples.points.shape[1], rng, (hints.points, hints.margins) if hints else None)
     surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
     return surrogate
 
 
-def explore_and_probe(run: Run, calls: int) -> Samples:
-    """Spend `calls` on Stage 1 and on probing the monotone declaration, which the caller then checks."""
-    return _explored_and_probed(run, calls)[0]
+def explore_and_probe(run: Run, calls: int) -> Evidence:
+    """Spend `calls` on Stage 1 and on testing the monotone declaration."""
+    evidence = explore_and_learn(run, calls - int(AUDIT_SHARE * run.evaluator.budget) - recheck_calls(run))
+    audit(run, evidence, ["monotone"])
+    return evidence
 
 
-def explore_and_audit(run: Run, calls: int) -> tuple[Samples, Surrogate, dict[str, Assumption]]:
-    """The same, with the surrogate that chose the probes, and the verdict so far."""
-    samples, surrogate = _explored_and_probed(run, calls)
-    return samples, surrogate, check_monotone(run.scenario, samples)
-
-
-def _explored_and_probed(run: Run, calls: int) -> tuple[Samples, Surrogate]:
-    samples = explore(run, calls - int(AUDIT_SHARE * run.evaluator.budget))
-    surrogate = trained_on(samples, run.rng)
-    return probe(run, samples, surrogate.classifier, ["monotone"])[0], surrogate
+def audit(run: Run, evidence: Evidence, names: list[str]) -> None:
+    """Probe the named declarations, and note how they fared."""
+    if names:
+        evidence.samples, verdicts = probe(run, evidence.samples, evidence.surrogate.classifier, names)
+        evidence.assumptions |= verdicts | check_monotone(run.scenario, evidence.samples)
 
 
 def has_boundary(samples: Samples) -> bool:
@@ -96,6 +118,6 @@ def withheld(scenario: Scenario) -> Findings:
     return Findings(warnings=[f"{warning} {remedy}" for warning in correlation_warnings(scenario)])
 
 
-def described(scenario: Scenario, points: np.ndarray) -> list[dict[str, Any]]:
-    """Points in standard coordinates, (n, d), as `diagnostics.dominating_points` lists them."""
-    return [{"distance": float(np.linalg.norm(point)), "inputs": scenario.named(point)} for point in points]
+def design_points(scenario: Scenario, points: np.ndarray) -> list[DesignPoint]:
+    """For points in standard coordinates, (n, d)."""
+    return [DesignPoint(float(np.linalg.norm(point)), scenario.named(point)) for point in points]

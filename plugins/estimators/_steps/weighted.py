@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.hookspecs import Bound, Estimate, Evaluator, Findings, Samples
+from harness.hookspecs import Bound, Checkpoint, Estimate, Evaluator, Findings, Samples
 from harness.statistics.binomial import exact_upper
 from harness.statistics.means import Mean, betting_lower, checkpoints
 from harness.statistics.mixture import Proposal
 from harness.statistics.weights import effective_size
 
-from .counting import Count, convergence
+from .counting import Count
 
 BATCH_VALUES = 1_000_000
 PROGRESS_STEPS = 10
@@ -104,14 +104,15 @@ def from_terms(draws: Weighed, confidence: float, failed_earlier: bool = False) 
     mean, alpha = Mean.of(terms), 1 - confidence
     estimate = Estimate(min(mean.value, 1.0), mean.error, mean.normal_interval(alpha))
     lower = Bound(min(betting_lower(real, alpha), 1.0), "certified", (), "importance_sampling")
-    diagnostics = {"estimate_without_faults": min(Mean.of(real).value, 1.0), "convergence": _running(terms, alpha)}
-    return judged(Findings(estimate=estimate, lower=lower, diagnostics=diagnostics), terms)
+    without = min(Mean.of(real).value, 1.0)
+    findings = Findings(estimate=estimate, lower=lower, estimate_without_faults=without)
+    return judged(replace(findings, convergence=_running(terms, alpha)), terms)
 
 
-def _running(terms: np.ndarray, alpha: float) -> dict[str, list[float]]:
+def _running(terms: np.ndarray, alpha: float) -> list[Checkpoint]:
     """From the first failure on: before it, the normal interval would be a single point at 0."""
     means = [Mean.of(terms[:count]) for count in checkpoints(len(terms)) if count > 1 and terms[:count].any()]
-    return convergence((each.count, min(each.value, 1.0), *each.normal_interval(alpha)) for each in means)
+    return [Checkpoint(min(each.value, 1.0), *each.normal_interval(alpha), each.count) for each in means]
 
 
 def with_naive_bound(findings: Findings, naive: Samples, confidence: float) -> Findings:

@@ -5,7 +5,7 @@ import pytest
 
 import harness
 from harness.hookspecs import Samples
-from harness.plugins.estimators._learned_set import calibrate_exactly
+from harness.plugins.estimators._steps.learned_set import calibrate_exactly
 from harness.plugins.solvers.scip import Scip
 from tests.helpers import SAMPLERS, SOLVERS, Q, half_space, normal_scenario
 

@@ -13,8 +13,8 @@ from harness._registry import Registry
 from harness.hookspecs import Samples
 from harness.models.graph import ReluGraph
 from harness.models.known import Component, KnownModel
-from harness.plugins.estimators._audit import check_monotone
-from harness.scenarios.model._scenario import ModelScenario
+from harness.plugins.estimators._steps.audit import check_monotone
+from harness.scenarios.model._scenario import Noise
 from tests.helpers import Q, assert_close, normal_scenario
 
 ESTIMATING = ["deep_prae", "deep_prae_mod", "naive_mc", "cross_entropy", "splitting", "uniform_is", "tilted"]
@@ -179,7 +179,7 @@ def test_white_box_searches_the_correlated_inputs(correlation):
     assert_bounds_hold(result, Q(4), 2)
     assert (result.upper.grade, result.assumptions["model"].verdict) == ("certified", "unrefuted")
     with pytest.raises(harness.ConfigError, match="would ignore correlation"):
-        replace(ModelScenario.of(known, scenario.margin), correlation=pair(correlation))
+        replace(scenario, transform=Noise(known))
 
 
 @pytest.mark.parametrize("matrix", [[[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], [[1, 0, 1], [0, 1, 0], [1, 0, 1]]])

@@ -12,7 +12,7 @@ from benchmarks.problems import BUILT_IN, PROBLEMS
 from harness._results.review import review
 from harness.hookspecs import Bound, Findings, Run
 from harness.plugins.estimators import monotone_band
-from harness.plugins.estimators._stages import trained_on
+from harness.plugins.estimators._steps.stages import trained_on
 from harness.plugins.estimators.convex_bound import convex_upper
 from harness.scenarios import emergency_braking, idm
 from tests.helpers import Q, assert_close, evaluator_for, half_space, normal_scenario

@@ -1,0 +1,76 @@
+"""A journal's calls as columns, a block at a time, so that any number of them fits in memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._scenario.scenario import Scenario, located
+from .journal import Journal
+from .records import Record
+from .samples import Samples
+from .seeds import seeds_for
+
+BLOCK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True)
+class StoredCalls:
+    """By ascending index. What was not stored is NaN in `points` and `inputs`, (n, d), and None in `stages`.
+
+    A fault has a NaN margin and an error, and any other call the error None. `seeds` is None if the margin takes none.
+    """
+
+    calls: np.ndarray
+    points: np.ndarray
+    inputs: np.ndarray
+    margins: np.ndarray
+    seeds: np.ndarray | None
+    stages: np.ndarray
+    errors: np.ndarray
+
+    @property
+    def has_inputs(self) -> np.ndarray:
+        return ~np.isnan(self.inputs[:, 0])
+
+    def samples(self, scenario: Scenario) -> tuple[Samples, np.ndarray]:
+        """Those that can be placed in the scenario's standard coordinates, and their calls."""
+        points, unplaced = self.points.copy(), np.isnan(self.points[:, 0]) & self.has_inputs
+        if unplaced.any():
+            points[unplaced] = located(scenario, self.inputs[unplaced], points[unplaced])
+        placed = ~np.isnan(points[:, 0])
+        return Samples.of(points[placed], self.margins[placed]), self.calls[placed]
+
+
+def stored_calls(
+    journal: Journal, dimension: int, seed: int | None, scenario: Scenario | None, stop: int | None = None
+) -> Iterator[StoredCalls]:
+    """The calls before `stop`. `seed` gives the seeds that were not stored, and `scenario` the inputs of draws."""
+    stop, size = journal.end if stop is None else stop, max(BLOCK_VALUES // dimension, 1)
+    for start in range(0, stop, size):
+        if records := journal.settled(start, min(start + size, stop)):
+            yield as_columns(records, dimension, seed, scenario)
+
+
+def as_columns(records: list[Record], dimension: int, seed: int | None, scenario: Scenario | None) -> StoredCalls:
+    """`records` share no call."""
+    calls = np.sort(np.concatenate([record.calls for record in records]))
+    points, inputs = np.full((2, len(calls), dimension), np.nan)
+    margins, (stages, errors) = np.empty(len(calls)), np.full((2, len(calls)), None)
+    seeds = None if seed is None else seeds_for(seed, calls)
+    for record in records:
+        rows = np.searchsorted(calls, record.calls)
+        margins[rows], stages[rows], errors[rows] = record.margins, record.stage, _printable(record.error) or None
+        for column, stored in ((points, record.points), (inputs, record.inputs), (seeds, record.seeds)):
+            if column is not None and stored is not None:
+                column[rows] = stored
+        if record.draws and scenario and (drawn := record.draws.points(record.calls)) is not None:
+            points[rows] = drawn
+    if scenario and (regenerated := np.isnan(inputs[:, 0]) & ~np.isnan(points[:, 0])).any():
+        inputs[regenerated] = scenario.to_physical(points[regenerated])
+    return StoredCalls(calls, points, inputs, margins, seeds, stages, errors)
+
+
+def _printable(text: str) -> str:
+    """A program's output may hold bytes that are no Unicode, which no table format takes."""
+    return text.encode(errors="backslashreplace").decode()

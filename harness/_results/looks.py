@@ -1,0 +1,86 @@
+"""A run that is extended is looked at more than once. docs/guarantees.md has the argument."""
+
+import math
+from dataclasses import dataclass, replace
+
+from .findings import Estimate, Findings
+from .result import Result
+from .wording import percent
+
+CLEAR_GAP = 4.0  # standard errors by which two estimates must differ to contradict each other
+
+
+@dataclass(frozen=True)
+class Looks:
+    """The confidence that was asked for, and for each earlier look the chance that one of its bounds is wrong."""
+
+    confidence: float
+    risks: tuple[float, ...] = ()
+
+    @property
+    def next_risk(self) -> float:
+        """The first look has all of alpha, and all the others add up to as much again."""
+        return (1 - self.confidence) / max(len(self.risks) * (len(self.risks) + 1), 1)
+
+    @property
+    def next_confidence(self) -> float:
+        return 1 - self.next_risk if self.risks else self.confidence
+
+    def left(self, spent: float) -> float:
+        """Over all looks, once the next has spent its risk `spent` times."""
+        if not self.risks and spent == 1:
+            return self.confidence
+        return max(round(1 - math.fsum([*self.risks, spent * self.next_risk]), 14), 0.0)
+
+    def warnings(self, spent: float) -> list[str]:
+        causes = [f"This is look {len(self.risks) + 1} at this run"] * bool(self.risks)
+        causes += ["The estimator reports the best of several bounds"] * (spent > 1)
+        left = f"{percent(self.left(spent))} is left of the {percent(self.confidence)} asked for"
+        return [f"{cause}, which costs confidence: {left}." for cause in causes]
+
+
+def with_refutations(findings: Findings, earlier: list[Result]) -> Findings:
+    """A counterexample stands, whether or not this look saw it again."""
+    refuted = {
+        name: each for result in earlier for name, each in result.assumptions.items() if each.verdict == "refuted"
+    }
+    return replace(findings, assumptions=findings.assumptions | refuted)
+
+
+def pooled(findings: Findings, calls: int, earlier: Result) -> Findings:
+    """Add what `earlier` showed from other calls than the `calls` behind `findings`.
+
+    A bound that assumes something is not carried over, as the new calls may tell against its assumption.
+    """
+    carried = [bound for bound in earlier.bounds if bound.grade == "certified" and not bound.assumes]
+    findings = findings.with_bounds([*findings.every_bound(), *carried])
+    new, old = findings.estimate, earlier.estimate
+    if not (new and old and new.std_error and old.std_error and findings.status == earlier.status == "complete"):
+        return findings
+    spread = math.hypot(new.std_error, old.std_error)
+    if abs(new.value - old.value) > CLEAR_GAP * spread:
+        warning = f"The new calls contradict the earlier estimate of {old.value:.2e}, which is left out."
+        status = findings.status if new.value > old.value else "not_converged"  # they may have lost a failure mode
+        return replace(findings, status=status, warnings=[*findings.warnings, warning])
+    # A short run understates its error more often than not, so it never counts for more than its calls.
+    weight = min((new.std_error / spread) ** 2, earlier.calls / (earlier.calls + calls))
+    estimate, without = _weighted(new, old, weight), findings.estimate_without_faults
+    bounds = [
+        replace(bound, value=max(bound.value, estimate.interval[1]))
+        if (bound.side, bound.grade) == ("upper", "empirical")
+        else bound
+        for bound in findings.bounds
+    ]
+    without = None if without is None else estimate.value * (without / new.value if new.value else 1.0)
+    return replace(findings.with_bounds(bounds), estimate=estimate, estimate_without_faults=without)
+
+
+def _weighted(new: Estimate, old: Estimate, weight: float) -> Estimate:
+    """The new estimate is unbiased whatever the old calls showed, so the two errors are uncorrelated."""
+
+    def added(of_new: float, of_old: float) -> float:
+        return math.hypot((1 - weight) * of_new, weight * of_old)
+
+    value = (1 - weight) * new.value + weight * old.value
+    below, above = (added(new.interval[end] - new.value, old.interval[end] - old.value) for end in (0, 1))
+    return Estimate(value, added(new.std_error, old.std_error), (max(value - below, 0.0), min(value + above, 1.0)))

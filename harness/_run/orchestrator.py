@@ -1,0 +1,149 @@
+"""Takes a run from its options to its result: anew, resumed, extended, or only decided again."""
+
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._config.options import resolve_options
+from .._config.settings import Settings
+from .._errors import BudgetTooSmall, ConfigError, HarnessError, RunError
+from .._evaluation.journal import Journal
+from .._evaluation.request import Diverged
+from .._registry import Choice, Registry
+from .._results.findings import Findings
+from .._results.looks import Looks, pooled, with_refutations
+from .._results.result import Result
+from .._results.review import share_spent
+from .._results.verdict import judged
+from .._scenario.scenario import Scenario
+from .folder import RunFolder
+from .job import Job
+from .recovery import confirm_scenario, recover_inputs
+from .reuse import read_reused
+from .stored_run import StoredRun, table_in_memory
+
+
+def execute(
+    registry: Registry,
+    scenario: Scenario | Choice,
+    methods: Mapping[str, Choice],
+    given_settings: Mapping[str, Any],
+    out: Path | None,
+    resume: bool = False,
+) -> Result:
+    """One run, for the command line and for `run` alike. `methods` are keyed by kind."""
+    settings = Settings(**resolve_options(Settings, given_settings))
+    with closing(Job(registry, scenario, methods, settings)) as job:
+        if out is None:
+            job.connect(Journal(), read_reused(settings.reuse, job.scenario))
+            findings = job.estimate(settings.budget, settings.confidence)
+            result = _concluded(job, findings, Looks(settings.confidence), [], None)[0]
+            result._with_table(partial(table_in_memory, job.journal))
+        else:
+            with RunFolder(out, job).opened(resume) as folder:
+                result = _perform_in(folder, job)
+            result._with_table(StoredRun(folder.path, job.scenario if job.journal.has_draws else None).table)
+    registry.hook.harness_finished(result=result)
+    return result
+
+
+def _perform_in(folder: RunFolder, job: Job) -> Result:
+    if folder.in_doubt:
+        confirm_scenario(folder, job)
+    if folder.finished and not folder.extended:
+        return _decided_anew(folder, job, folder.finished)
+    if folder.extended:
+        recover_inputs(folder, job, job.journal.append)
+    job.before_calls = folder.begin
+    try:
+        if not folder.resumed:
+            folder.begin()
+        result = _carried_on(folder, job)
+    except BaseException as error:
+        if isinstance(error, ConfigError) and not job.journal.end and not folder.resumed:
+            folder.discard()
+        elif folder.begun:
+            with suppress(RunError):  # a full disk must not hide why the run stopped
+                folder.save(folder.unfinished(_stopped_by(error)))
+        raise
+    folder.save(result)
+    return result
+
+
+def _carried_on(folder: RunFolder, job: Job) -> Result:
+    """Replay the journal while the requests match. Otherwise start the estimator again from the stored calls."""
+    try:
+        findings = _estimated(folder, job)
+    except Diverged:
+        folder.restart()
+        findings = _estimated(folder, job)
+    folder.begin()
+    findings = replace(findings, warnings=[*_origins(folder, job), *findings.warnings])
+    result, risk = _concluded(job, findings, folder.looks(), *folder.earlier_results())
+    if findings.estimate or findings.every_bound():
+        folder.note_look(risk)
+    return replace(result, earlier=folder.earlier_files())
+
+
+def _estimated(folder: RunFolder, job: Job) -> Findings:
+    restarts, budget = folder.manifest.restarts, job.settings.budget
+    try:
+        return job.estimate(
+            budget, folder.looks().next_confidence, restarts[-1].first if restarts else 0, len(restarts)
+        )
+    except BudgetTooSmall as small:
+        if not restarts:
+            raise
+        shortfall = f"{small.budget:,} more calls are too few for this estimator to carry on from {job.paid:,}."
+        remedy = f"budget={job.paid + small.least} or more"
+        if folder.extended and not folder.begun:
+            raise ConfigError(f"{shortfall} Use {remedy}.") from None
+        return Findings(status="not_converged", warnings=[f"{shortfall} Extend the run: resume it with {remedy}."])
+
+
+def _concluded(
+    job: Job, findings: Findings, looks: Looks, earlier: list[Result], separate: Result | None
+) -> tuple[Result, float]:
+    """The result, and the chance that a bound of this look is wrong. `separate` shares no call with it."""
+    spent = share_spent(findings)
+    findings = with_refutations(job.with_faults(findings), earlier)
+    if findings.status == "no_failure_found" and job.paid and job.history.failure_count:
+        warning = "The new calls found no failure, though the stored ones hold some."
+        findings = replace(findings, status="not_converged", warnings=[*findings.warnings, warning])
+    if separate:
+        findings = pooled(findings, job.calls - job.paid, separate)
+    findings = job.reviewed(replace(findings, warnings=[*looks.warnings(spent), *findings.warnings]))
+    return job.result_of(findings, looks.left(spent), []), looks.next_risk * spent
+
+
+def _origins(folder: RunFolder, job: Job) -> list[str]:
+    """What the user should know of the stored calls behind a result."""
+    warnings = {
+        "The stored calls stopped matching those that the method asks for, as after an upgrade or on another "
+        f"processor. The run carried on from {job.paid:,} stored calls, within its budget.": any(
+            not restart.extended for restart in folder.manifest.restarts[-1:]
+        ),
+        f"{job.returned:,} stored calls lack their inputs and could not be matched, so they went back to the budget. "
+        "They stay in the table of calls.": job.returned,
+    }
+    return [warning for warning, holds in warnings.items() if holds]
+
+
+def _decided_anew(folder: RunFolder, job: Job, result: Result) -> Result:
+    """The bounds hold whatever the limit, so this costs neither calls nor confidence."""
+    settings = job.settings
+    asked = {"require": settings.require, "evidence": settings.evidence}
+    if any(result.options[name] != value for name, value in asked.items()):
+        verdict, decision = judged(result, settings.require, settings.evidence, result.calls, settings.confidence)
+        return folder.revise(replace(result, verdict=verdict, decision=decision, options=result.options | asked))
+    folder.ensure_report()
+    return result
+
+
+def _stopped_by(error: BaseException) -> Findings:
+    if isinstance(error, KeyboardInterrupt):
+        return Findings(status="interrupted")
+    return Findings(status="error", warnings=[str(error) if isinstance(error, HarnessError) else repr(error)])

@@ -1,0 +1,142 @@
+"""A run as its folder holds it: the result, and every call as a table."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._campaign.records import PLAN
+from .._errors import ConfigError
+from .._evaluation.journal import Journal
+from .._evaluation.seeds import takes_seeds
+from .._evaluation.stored_calls import StoredCalls, stored_calls
+from .._registry import Registry
+from .._results.result import Result
+from .._scenario.scenario import Scenario
+from .._storage.failures import read_failures
+from .._storage.fingerprint import Fingerprint
+from .._storage.folder import FAILURES, JOURNAL, RESULT
+from .._storage.manifest import Manifest
+from .._storage.results import read_result
+from .restore import scenario_of, surroundings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_TABLE_CELLS = 200_000_000
+
+
+def load(folder: str | os.PathLike[str], scenario: Scenario | None = None) -> Result:
+    """The result of a stored run, finished or not. Its `table()` gives the calls.
+
+    Args:
+        scenario: Needed only for the table of millions of cheap draws, if the run was given it as an object.
+
+    Raises:
+        ConfigError: The folder holds no run, or is damaged.
+    """
+    if not isinstance(folder, str | os.PathLike):
+        raise ConfigError(f"load takes the path of a run's folder, not {folder!r}.")
+    run = StoredRun(Path(folder).absolute(), scenario)
+    run.manifest()
+    if not (run.path / RESULT).exists():
+        raise ConfigError(f"The run in {run.path} has no {RESULT}. Rebuild that with `harness resume`.")
+    return read_result(run.path / RESULT)._with_table(run.table)
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """It takes no lock and writes nothing, so it can read a run in progress."""
+
+    path: Path
+    scenario: Scenario | None = None
+    plugins: list[Path] = field(default_factory=list)
+
+    def manifest(self) -> Manifest:
+        if (self.path / PLAN).exists():
+            raise ConfigError(f"{self.path} holds a campaign. Give the folder of one job, such as {self.path / '0'}.")
+        return Manifest.read(self.path)
+
+    def table(self) -> "pd.DataFrame":
+        names, end, blocks = self.calls()
+        if end * (len(names) + 4) > MOST_TABLE_CELLS:
+            raise ConfigError(f"{end:,} calls are too many for one table. Use `harness export`, which writes in parts.")
+        return _joined(frames(names, blocks))
+
+    def calls(self, regenerate: bool = True) -> tuple[list[str], int, Iterator[StoredCalls]]:
+        """The inputs' names, one past the last call, and the calls. Draws get their inputs only with `regenerate`."""
+        manifest, journal = self.manifest(), Journal(self.path / JOURNAL)
+        scenario = self._scenario(manifest) if journal.has_draws and regenerate else None
+        if "inputs" in journal.header:
+            names, seed = journal.header["inputs"], journal.header["seed"]
+        else:
+            names, seeded = self._unlisted_names(manifest, journal)
+            seed = manifest.settings["seed"] if seeded else None
+        return names, journal.end, stored_calls(journal, len(names), seed, scenario)
+
+    def _scenario(self, manifest: Manifest) -> Scenario:
+        if (scenario := self.scenario) is None:
+            try:
+                with surroundings(manifest, self.plugins) as files:
+                    scenario = scenario_of(manifest, Registry(files))
+            except ConfigError as error:
+                remedy = "From Python, call harness.load(FOLDER, scenario)."
+                raise ConfigError(f"The calls' inputs follow from the scenario. {error} {remedy}") from error
+        if all(each["declared"] != Fingerprint.of(scenario).declared for each in manifest.fingerprints):
+            raise ConfigError(f"The scenario's inputs are not those of the run in {self.path}. Restore them.")
+        return scenario
+
+    def _unlisted_names(self, manifest: Manifest, journal: Journal) -> tuple[list[str], bool]:
+        """For format 1, whose journal has none. Also whether the margin takes seeds."""
+        try:
+            if (self.path / FAILURES).exists():
+                failures = read_failures(self.path)
+                return failures.names, failures.seeded
+            scenario = self._scenario(manifest)
+            return list(scenario.inputs), takes_seeds(scenario.margin)
+        except ConfigError as error:
+            warnings.warn(f"The inputs are numbered, as their names were not stored. {error}", stacklevel=1)
+        records = journal.settled(0, journal.end)
+        count = max((record.inputs.shape[1] for record in records if record.inputs is not None), default=1)
+        return [f"input_{number + 1}" for number in range(count)], False
+
+
+def table_in_memory(journal: Journal) -> "pd.DataFrame":
+    if journal.full:
+        raise ConfigError("The calls were too many to keep in memory. Give the run a folder with out=FOLDER.")
+    names = journal.header["inputs"]
+    return _joined(frames(names, stored_calls(journal, len(names), journal.header["seed"], None)))
+
+
+def frames(names: list[str], blocks: Iterable[StoredCalls]) -> Iterator["pd.DataFrame"]:
+    """A table for each block, or one empty table. A column of ours that has an input's name gains an underscore."""
+    import pandas as pd
+
+    def frame(inputs: np.ndarray, margins: np.ndarray, seeds: np.ndarray | None, *texts: np.ndarray) -> pd.DataFrame:
+        table = pd.DataFrame(inputs, columns=names)
+        seed = pd.array(np.full(len(margins), None) if seeds is None else seeds, dtype="Int64")
+        own = [margins, seed, *(pd.array(each, dtype="string") for each in texts)]
+        columns = {
+            _unused(name, names): each for name, each in zip(("margin", "seed", "stage", "error"), own, strict=True)
+        }
+        return pd.concat([table, pd.DataFrame(columns)], axis=1)
+
+    block = None
+    for block in blocks:
+        yield frame(block.inputs, block.margins, block.seeds, block.stages, block.errors)
+    if block is None:
+        yield frame(np.empty((0, len(names))), np.empty(0), None, *np.full((2, 0), None))
+
+
+def _unused(name: str, taken: list[str]) -> str:
+    return _unused(f"{name}_", taken) if name in taken else name
+
+
+def _joined(parts: Iterable["pd.DataFrame"]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.concat(list(parts), ignore_index=True)

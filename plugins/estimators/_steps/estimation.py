@@ -1,0 +1,92 @@
+"""Stage 2 of the estimators that ask the real simulator: rounds of importance sampling, and their sum."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from harness.geometry.dominating import dominating_among
+from harness.hookspecs import Checkpoint, Estimate, Findings, Run
+
+from .counting import Count
+from .screening import ROUND_WEIGHTS, Round, screened_rounds
+from .stages import Evidence, design_points, has_boundary
+from .weighted import judged, not_converged
+
+# Past any of these, the interval is not to be trusted.
+WORST_RELATIVE_ERROR = 0.25
+WORST_OUTER_RATIO = 20.0  # of the set that holds the missed failures, to the estimate
+LEAST_AGREEMENT = 1e-4  # the p-value of the rounds' having one mean
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """The estimate, with no bound yet. It came from `rounds`, or from a `count` of naive draws with no boundary.
+
+    `seen` is the number of samples that there were at its end.
+    """
+
+    findings: Findings
+    rounds: list[Round]
+    count: Count | None
+    seen: int
+
+
+def importance_rounds(run: Run, evidence: Evidence, calls: int) -> Estimation:
+    if not has_boundary(evidence.samples):  # naive draws are the best left
+        run.evaluator.announce("drawing from the input distribution")
+        count = Count.of(naive := run.evaluator.draw(calls, run.rng))
+        evidence.samples += naive
+        findings = count.findings(run.confidence, 1 - run.confidence).with_bounds([])
+        findings = findings if count.failures else replace(findings, estimate=None)
+        return Estimation(findings, [], count, len(evidence.samples))
+    run.evaluator.announce("Stage 2: importance sampling")
+    rounds, samples = screened_rounds(run.evaluator, evidence.samples, evidence.surrogate, calls, run.rng)
+    evidence.samples, points = (
+        samples,
+        design_points(run.scenario, dominating_among(samples.points[samples.really_failed])),
+    )
+    return Estimation(replace(combine(rounds, run.confidence), design_points=points), rounds, None, len(samples))
+
+
+def combine(rounds: list[Round], confidence: float) -> Findings:
+    """The weighted sum of the rounds, with an interval that allows for skew and for their disagreeing."""
+    counted = [(weight, each) for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True) if weight]
+    value = float(sum(weight * each.estimate.value for weight, each in counted))
+    error = math.hypot(*(weight * each.estimate.error for weight, each in counted))
+    if not (value > 0 and error > 0):
+        return not_converged(
+            Findings(), "failures were found, but they are too few to weigh, or less likely than 1e-300."
+        )
+    sizes = np.concatenate([weight * each.term_sizes for weight, each in counted])
+    scatter = sum(((each.estimate.value - value) / (each.estimate.error or error)) ** 2 for _, each in counted)
+    freedom = len(counted) - 1
+
+    # A rare large term is usually absent from a sample, and its variance with it. One more is allowed for.
+    largest = float(sizes.max())
+    deviations = -float(ndtri((1 - confidence) / 2))
+    reach = deviations * error * math.sqrt(min(max(scatter / freedom, 1), 100))
+    interval = (min(max(value - reach, 0.0), 1.0), min(value + reach + largest, 1.0))
+    shown = [
+        {"value": each.estimate.value, "std_error": each.estimate.error, "weight": weight}
+        for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)
+    ]
+    real, faulty = ROUND_WEIGHTS @ np.array([(each.real, each.faulty) for each in rounds])
+    estimate = Estimate(min(value, 1.0), error, interval)
+    without_faults = estimate.value * (float(real / (real + faulty)) if faulty else 1.0)
+    course = [
+        Checkpoint(
+            mean.value, mean.value - deviations * mean.error, mean.value + deviations * mean.error, weight=weight
+        )
+        for weight, mean in zip(ROUND_WEIGHTS.tolist(), (each.estimate for each in rounds), strict=True)
+    ]
+    findings = Findings(estimate=estimate, estimate_without_faults=without_faults, convergence=course)
+    findings = judged(replace(findings, diagnostics={"rounds": shown}), sizes)
+    if error > WORST_RELATIVE_ERROR * value:
+        return not_converged(findings, f"its relative error is {error / value:.0%}. Raise the budget.")
+    if rounds[-1].outer.value > WORST_OUTER_RATIO * value:
+        return not_converged(findings, "the classifier is still far wrong about some failures. Raise the budget.")
+    if chdtrc(freedom, scatter) < LEAST_AGREEMENT:
+        return not_converged(findings, "its rounds disagree by more than their errors allow. Raise the budget.")
+    return findings
