@@ -21,6 +21,7 @@ LARGEST_MARGIN = 1e6  # in typical margins
 REACH = 1.3  # times the distance of the nearest failures; points further out carry little probability
 RARER_LABEL_SHARE = 0.1  # the least share of a batch that either label fills
 HINT_ODDS = 2.0  # the most hints in a batch for each simulated point, so that they cannot drown a new failure mode
+MEMORY = 0.3  # the share of a rival's past mistakes that still counts after a training
 LABEL, MARGIN = 0, 1  # the network's outputs
 
 
@@ -58,7 +59,7 @@ class Surrogate:
     def __init__(
         self, dimension: int, rng: np.random.Generator, hints: tuple[np.ndarray, np.ndarray] | None = None
     ) -> None:
-        """`hints` are points, (n, d), that were not simulated, and the margins to expect. Only the network learns them."""
+        """`hints` are points, (n, d), and the margins to expect there. Only the network learns them."""
         self._rng, self._hints = rng, hints or (np.empty((0, dimension)), np.empty(0))
         self._network = Network.random([dimension, *HIDDEN, 2], rng)
         self._surface: Surface | None = None
@@ -103,6 +104,24 @@ class Surrogate:
         batches = self._rng.choice(len(points), (steps, BATCH), p=odds / odds.sum())
         targets = np.column_stack([failed, -np.arcsinh(margins)])
         self._network = train(self._network, points / INPUT_SCALE, targets, batches, loss_slopes, RATE)
+
+
+class Rivals(Surrogate):
+    """One surrogate with hints and one without. It trusts whichever got fewer of the newest samples wrong."""
+
+    def __init__(self, dimension: int, rng: np.random.Generator, hints: tuple[np.ndarray, np.ndarray]) -> None:
+        self._rivals = [Surrogate(dimension, rng, hints), Surrogate(dimension, rng)]
+        self._wrong, self._seen = np.zeros(2), 0
+
+    def learn(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
+        if self._seen:
+            new = points[self._seen :], margins[self._seen :]
+            self._wrong = MEMORY * self._wrong + [_errors(each.classifier, *new) for each in self._rivals]
+        self._seen = len(points)
+        for each in self._rivals:
+            each.learn(points, margins, steps)
+        best = self._rivals[int(self._wrong.argmin())]
+        self.classifier, self.slope = best.classifier, best.slope
 
 
 def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:

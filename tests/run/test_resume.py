@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import harness
+from harness._evaluation.records import sealed
 from tests.helpers import Counted, figures, half_space, normal_scenario
 from tests.stopped_runs import PLUGIN, START, broken_run, held_at, launch, release
 
@@ -182,9 +183,7 @@ def test_a_run_from_python_says_how_to_resume_it(tmp_path, cli):
 
 @pytest.mark.parametrize("name", ["run.json", "journal.jsonl"])
 def test_a_later_format_is_refused(name, tmp_path):
-    from harness._evaluation.journal import _sealed
-
     broken_run(half_space(2), tmp_path, estimator="naive_mc")
-    (tmp_path / name).write_bytes(_sealed({"format": 2}))
+    (tmp_path / name).write_bytes(sealed({"format": 3}))
     with pytest.raises(harness.ConfigError, match="Upgrade"):
         harness.run(half_space(2), out=tmp_path, resume=True)

@@ -1,5 +1,6 @@
 """Resuming refuses a scenario that is not the one that the run began with."""
 
+import json
 import logging
 import sys
 import time
@@ -14,6 +15,7 @@ from scipy import stats
 
 import harness
 from harness._storage.fingerprint import Fingerprint
+from harness.scenarios import command
 from tests.helpers import Counted, figures, half_space, normal_scenario
 from tests.stopped_runs import PLUGIN, START, broken_run, held_at, launch, release
 
@@ -157,3 +159,19 @@ def test_a_parameter_of_another_way_of_failing_is_a_change(tmp_path):
     harness.run(scenario(40), estimator="naive_mc", out=tmp_path)
     with pytest.raises(harness.ConfigError, match="has changed"):
         harness.run(scenario(3), out=tmp_path, resume=True)
+
+
+def test_rewording_an_adapter_is_no_change(monkeypatch):
+    scenario = command(["true"], {"x": stats.norm()})
+    before, method = Fingerprint.of(scenario), type(scenario.margin)._one
+    reworded = tuple(each.upper() if isinstance(each, str) else each for each in method.__code__.co_consts)
+    monkeypatch.setattr(method, "__code__", method.__code__.replace(co_consts=reworded))
+    assert Fingerprint.of(scenario) == before != Fingerprint.of(command(["false"], {"x": stats.norm()}))
+
+
+def test_an_option_that_a_later_release_adds_is_no_change(tmp_path):
+    whole = broken_run(half_space(2), tmp_path, estimator="naive_mc")
+    manifest = json.loads((tmp_path / "run.json").read_text())
+    manifest["choices"]["estimator"]["options"] = {}
+    (tmp_path / "run.json").write_text(json.dumps(manifest))
+    assert figures(harness.run(half_space(2), out=tmp_path, resume=True)) == figures(whole)

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness import ConfigError, RunError, Scenario
 from harness.hookspecs import Assumption, DesignPoint, Findings, Run, Samples
-from harness.learning.surrogate import Surrogate
+from harness.learning.surrogate import Rivals, Surrogate
 
 from .audit import AUDIT_SHARE, check_monotone, probe
 from .steering import recheck_calls, recheck_reused
@@ -52,7 +52,8 @@ def explore_and_learn(run: Run, calls: int) -> Evidence:
 
 
 def trained_on(samples: Samples, rng: np.random.Generator, hints: Samples | None = None) -> Surrogate:
-    surrogate = Surrogate(samples.points.shape[1], rng, (hints.points, hints.margins) if hints else None)
+    dimension = samples.points.shape[1]
+    surrogate = Rivals(dimension, rng, (hints.points, hints.margins)) if hints else Surrogate(dimension, rng)
     surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
     return surrogate
 

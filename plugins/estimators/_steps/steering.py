@@ -9,7 +9,7 @@ from harness.hookspecs import Run, Samples
 from harness.learning.surface import typical_margin
 
 RECHECK_SHARE = 0.1  # of the budget
-MOST_RECHECKS = 300  # enough to fit the correction
+LEAST_RECHECKS, MOST_RECHECKS = 5, 300  # to fit the correction
 NEARNESS = 2  # the power that skews the rechecks toward the median, where the probability is
 RIDGES = np.geomspace(1e-3, 1e4, 8)
 LEAST_EXPLAINED = 0.5  # of the new margins' variance; hints that explain less would only mislead
@@ -26,14 +26,18 @@ def recheck_reused(run: Run) -> tuple[Samples, Samples]:
     if not calls:
         return reused[:0], reused[:0]
     run.evaluator.announce("rechecking reused calls")
-    rows = _informative(reused, calls, run.rng)
+    rows = _informative(reused, calls // 2, run.rng)
     fresh = run.evaluator.evaluate(reused.points[rows])
-    others = reused[np.setdiff1d(np.arange(len(reused)), rows)]
-    return fresh, _corrected(others, reused[rows[~fresh.faulty]], fresh.without_faults())
+    # The rest go where the boundary now seems to be, so that the correction is right there.
+    others = np.setdiff1d(np.arange(len(reused)), rows)
+    expected = _corrected(reused[others], reused[rows], fresh) or reused[others]
+    rows = np.append(rows, more := others[_informative(expected, calls - len(rows), run.rng)])
+    fresh += run.evaluator.evaluate(reused.points[more])
+    return fresh, _corrected(reused[np.setdiff1d(others, more)], reused[rows], fresh)
 
 
 def _informative(reused: Samples, calls: int, rng: np.random.Generator) -> np.ndarray:
-    """Rows, of which about two thirds failed: the likelier failures most often, and the safe points nearest to failing."""
+    """Rows, two thirds of them failures: most often the likelier ones, and the safe points nearest to failing."""
     odds = np.zeros(len(reused))
     sides = (reused.failed, np.linalg.norm(reused.points, axis=1), 2), (~reused.failed, reused.margins, 1)
     for side, order, share in sides:
@@ -44,7 +48,8 @@ def _informative(reused: Samples, calls: int, rng: np.random.Generator) -> np.nd
 
 def _corrected(others: Samples, old: Samples, new: Samples) -> Samples:
     """Regress the new margins on the old ones and on the inputs, with the ridge that is best by leave-one-out."""
-    if len(new) < 4:
+    old, new = old[~new.faulty], new.without_faults()
+    if len(new) < LEAST_RECHECKS:
         return others[:0]
     old_unit, new_unit = (typical_margin(each.margins[np.isfinite(each.margins)]) for each in (old, new))
 
