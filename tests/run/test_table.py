@@ -52,7 +52,8 @@ def test_a_loaded_result_and_its_exports_are_the_runs_own(cli, tmp_path):
     pd.testing.assert_frame_equal(pd.read_parquet("a/b.parquet"), table)
     pd.testing.assert_frame_equal(loaded.table(), table)
     text = pd.read_csv("b.CSV")
-    assert text.columns[0] == "'=speed" and np.allclose(
+    assert text.columns[0] == "'=speed"
+    assert np.allclose(text.iloc[:, :4], table.iloc[:, :4].astype(float), 1e-13, 0, equal_nan=True)
         text.iloc[:, :4], table.iloc[:, :4].astype(float), 1e-13, 0, equal_nan=True
     )
 
