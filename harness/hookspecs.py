@@ -15,7 +15,7 @@ from ._errors import BudgetTooSmall
 from ._evaluation.evaluator import Evaluator
 from ._evaluation.samples import Samples
 from ._evaluation.simulator import Batch, Executor, Outcome, PortableSimulator, Simulator
-from ._results.findings import Assumption, Bound, Checkpoint, DesignPoint, Estimate, Findings, SearchSummary
+from ._results.findings import Assumption, BlindSpot, Bound, Checkpoint, DesignPoint, Estimate, Findings, SearchSummary
 from ._results.result import Result
 from ._scenario.scenario import Scenario
 from .geometry.program import Program, Solution, Solver
@@ -23,6 +23,7 @@ from .geometry.program import Program, Solution, Solver
 __all__ = [
     "Assumption",
     "Batch",
+    "BlindSpot",
     "Bound",
     "Checkpoint",
     "DesignPoint",
@@ -68,8 +69,8 @@ class Run:
 
     def need_budget(self, least: int) -> None:
         """Refuse a budget below `least`. Call it before the first simulation."""
-        if self.evaluator.budget < least:
-            raise BudgetTooSmall(self.evaluator.budget, least)
+        if self.evaluator._whole_budget < least:
+            raise BudgetTooSmall(self.evaluator._whole_budget, least)
 
 
 class Estimator(Protocol):

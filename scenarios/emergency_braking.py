@@ -22,6 +22,7 @@ def emergency_braking(median_gap: float = 60.0) -> Scenario:
             "gap": stats.lognorm(0.2, scale=median_gap),  # m
         },
         margin=least_gap,
+        deterministic=True,
         monotone={"speed": +1, "lead_deceleration": +1, "delay": +1, "own_deceleration": -1, "gap": -1},
     )
 

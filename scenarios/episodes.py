@@ -70,7 +70,7 @@ def from_gymnasium(
         max_steps: An episode that has not ended after so many steps is a fault.
         timeout: So is one that has not ended after so many seconds. It is checked between steps.
         allow_nan: Where a NaN is no fault: "observation", "reward", or keys of `info`.
-        declarations: Passed to `harness.Scenario`: `monotone`, `convex`, `correlation`, `batch_size`.
+        declarations: Passed to `harness.Scenario`: such as `monotone`, `convex` and `deterministic`.
     """
     optional = {"reset_options": reset_options, "after_reset": after_reset, "before_step": before_step, "trace": trace}
     given = {key: function for key, function in optional.items() if function is not None}
@@ -108,8 +108,14 @@ def from_gymnasium(
 class _Live:
     """Holds an environment in a slot, out of `vars()`: it is neither pickled nor part of a scenario's identity."""
 
-    __slots__ = ("_env",)
+    __slots__ = ("_drew", "_env")
     _env: Any
+    _drew: bool
+
+    @property
+    def drew_noise(self) -> bool:
+        """Whether an episode has drawn from the environment's, the action space's or the policy's generator."""
+        return getattr(self, "_drew", False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
@@ -155,9 +161,11 @@ class Player(_Live):
         deadline = time.monotonic() + (self.timeout or math.inf)
         # With one seed for all, sampled actions would repeat the environment's own draws.
         space_seed, policy_seed = np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(2).tolist()
+        undrawn = [_state(_generator_of(env)), _state(np.random.default_rng(seed))]  # a reset may ignore the seed
         options = self.reset_options(inputs) if self.reset_options else None
         observation, info = _unpacked("reset", env.reset(seed=seed, options=options), 2)
         env.action_space.seed(space_seed)  # after the reset, which may replace the space
+        undrawn += [_state(getattr(env.action_space, "_np_random", None)), _state(np.random.default_rng(policy_seed))]
         if self.after_reset and (changed := self.after_reset(env, inputs)) is not None:
             observation = changed
         episode = Episode(env, inputs)
@@ -174,6 +182,8 @@ class Player(_Live):
             self._record(episode, observation, info)
             if terminated or truncated:
                 episode.terminated, episode.truncated = bool(terminated), bool(truncated)
+                used = [_generator_of(env), getattr(env.action_space, "_np_random", None), offered["rng"]]
+                self._drew = self.drew_noise or any(_state(each) not in [None, *undrawn] for each in used)
                 return episode
             if time.monotonic() > deadline:
                 raise TimeoutError(f"The episode had not ended at the time-out of {self.timeout:g} s.")
@@ -190,6 +200,15 @@ class Player(_Live):
     def _kept(self, key: str, value: Any, steps: int) -> Any:
         where = f"{key!r} after {steps} steps. If that is normal, list it in allow_nan"
         return snapshot(value, None if key in self.allow_nan else where, any_object=key == "observation")
+
+
+def _generator_of(env: Any) -> Any:
+    """Reading `np_random` would make one."""
+    return getattr(getattr(env, "unwrapped", env), "_np_random", None)
+
+
+def _state(generator: Any) -> Any:
+    return repr(generator.bit_generator.state) if isinstance(generator, np.random.Generator) else None
 
 
 def _least(margins: Any) -> float:
@@ -229,7 +248,7 @@ def _source(env: Any) -> Any:
         try:
             if module:
                 importlib.import_module(module)
-            spec = gymnasium.spec(name)  # a worker's registry may lack the id
+            spec = gymnasium.spec(_with_version(name))  # a worker's registry may lack the id
             if isinstance(spec.entry_point, str):  # loaded, so that its code is part of the scenario on resume
                 creator: Any = gymnasium.envs.registration.load_env_creator(spec.entry_point)
                 spec = replace(spec, entry_point=creator)
@@ -243,6 +262,18 @@ def _source(env: Any) -> Any:
     if not (_is_env(env) or callable(env)):
         raise ConfigError(f"env must be a Gymnasium environment, its id or a function that makes it, not {env!r}.")
     return env
+
+
+def _with_version(name: str) -> str:
+    """An id with no version stands for the latest, as in `gymnasium.make`."""
+    from gymnasium.envs.registration import find_highest_version, get_env_id, parse_env_id, registry
+
+    namespace, plain, version = parse_env_id(name)
+    return (
+        name
+        if version is not None or name in registry
+        else get_env_id(namespace, plain, find_highest_version(namespace, plain))
+    )
 
 
 def _extras_of(policy: Callable[..., Any]) -> tuple[str, ...]:

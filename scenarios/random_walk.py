@@ -21,7 +21,15 @@ def random_walk(sigma: float = 0.2) -> Scenario:
     inputs = dict.fromkeys((f"step_{index + 1}" for index in range(STEPS)), stats.norm(0, sigma))
     overshoots = ReluGraph.dense([(np.triu(np.ones((STEPS, STEPS))), np.full(STEPS, -BARRIER))])
     model = KnownModel(overshoots, (Component(np.zeros(STEPS), np.full(STEPS, sigma)),), tolerance=1e-12)
-    return Scenario("random_walk", inputs, _clearance, monotone=dict.fromkeys(inputs, +1), convex=True, model=model)
+    return Scenario(
+        "random_walk",
+        inputs,
+        _clearance,
+        monotone=dict.fromkeys(inputs, +1),
+        convex=True,
+        deterministic=True,
+        model=model,
+    )
 
 
 def _clearance(x: np.ndarray) -> np.ndarray:

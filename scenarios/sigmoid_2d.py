@@ -19,4 +19,4 @@ def sigmoid_2d(gamma: float = 1.8) -> Scenario:
         return THRESHOLD - risk.sum(axis=1)
 
     inputs = dict.fromkeys(["x1", "x2"], stats.norm(5, 0.5))
-    return Scenario("sigmoid_2d", inputs, margin, monotone=dict.fromkeys(inputs, +1))
+    return Scenario("sigmoid_2d", inputs, margin, monotone=dict.fromkeys(inputs, +1), deterministic=True)

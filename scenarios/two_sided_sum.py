@@ -23,5 +23,9 @@ def two_sided_sum(steps: int = 30) -> Scenario:
 
     weights = dict.fromkeys(gains, 1.0) | dict.fromkeys(losses, -1.0)
     return Scenario(
-        "two_sided_sum", gains | losses, margin, sum_of_terms=SumOfTerms(weights, above=limit, below=-limit)
+        "two_sided_sum",
+        gains | losses,
+        margin,
+        sum_of_terms=SumOfTerms(weights, above=limit, below=-limit),
+        deterministic=True,
     )

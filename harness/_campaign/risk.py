@@ -13,6 +13,7 @@ from .._errors import ConfigError, unknown
 from .._results.findings import Bound, Estimate, Findings
 from .._results.result import Result
 from .._results.verdict import Decision, Verdict, advice, decide
+from .._results.wording import repeatability
 from .jobs import Campaign, Job
 
 EXAMPLE = "exposure='{idm: 120, emergency_braking: 0.5}'"
@@ -107,13 +108,14 @@ def _summed_findings(jobs: list[Job], parts: list[Part]) -> Findings:
     warnings = {
         f"The total has no upper bound, for want of one from {', '.join(lacking)}.": lacking,
         f"Give an exposure to {', '.join(unexposed)}.": unexposed,
-        "A run did not converge, so do not rely on the total's estimate or on an empirical bound.": not converged,
+        "A run did not converge, so do not rely on the total's estimate.": not converged,
     }
     return Findings(
         status="complete" if converged else "not_converged",
         estimate=_summed_estimate(parts) if len(parts) == len(jobs) else None,
         lower=_summed([(exposure, result.lower) for exposure, result in parts if result.lower]),
         upper=None if lacking else _summed([(exposure, result.upper) for exposure, result in parts if result.upper]),
+        repeatable="assumed" if any(map(repeatability, (result for exposure, result in parts if exposure))) else None,
         warnings=[warning for warning, holds in warnings.items() if holds],
     )
 

@@ -10,6 +10,7 @@ from .._campaign.tables import SUMMARY, TOTALS, write_tables
 from .._report.page import warn_on_failure
 from .._results.findings import Bound
 from .._results.wording import rounded_up
+from .._run.sharing import share_counterexamples
 from .._storage.folder import REPORT, Folder
 from .outcome import AFTER_A_CRASH, VERDICT_CODES, WORST_FIRST, ExitCode, worst
 from .summary import WIDTH, figure_rows, laid_out
@@ -19,6 +20,7 @@ MOST_TOTALS_SHOWN = 5
 
 
 def sum_up(folder: Path) -> ExitCode:
+    share_counterexamples(folder)
     campaign = Campaign.read(folder)
     risks = totals(campaign)
     write_tables(campaign, risks)

@@ -14,9 +14,11 @@ from .._results.wording import (
     STATUS,
     audit_outcome,
     basis,
+    blind_spot,
     naive_calls,
     percent,
     reason,
+    repeatability,
     rounded_down,
     rounded_up,
 )
@@ -76,11 +78,15 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         yield from (("", line) for line in _counterexample(assumption.counterexample or {}))
     if not result.assumptions:
         yield "Assumptions", "none declared"
+    if spot := blind_spot(result):
+        yield "Blind spot", spot
     if result.estimate and result.status == "complete" and (calls := naive_calls(result.estimate)):
         yield "Naive MC", f"would need about {calls:.1e} calls for the same standard error"
     for warning in result.warnings:
         yield "Warning", warning
-    if notes := [EMPIRICAL] * bool(result.upper and result.upper.grade == "empirical") + result.notes:
+    granted = None if result.decision and result.decision.caveat else repeatability(result)
+    notes = [EMPIRICAL] * bool(result.upper and result.upper.grade == "empirical")
+    if notes := [*notes, *filter(None, [granted]), *result.notes]:
         yield "Note", " ".join(notes)
 
 

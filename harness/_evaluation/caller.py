@@ -43,6 +43,7 @@ class _Answers:
         """Returns the batch that says so."""
         rows = np.flatnonzero(self.done & np.isnan(self.margins))
         self.add(batch := Finished(rows, self.margins[rows]))
+        self.errors = {row: error for row, error in self.errors.items() if self.done[row]}
         return batch
 
 
@@ -86,7 +87,7 @@ class Caller:
 
         try:
             if answers.count < count:
-                self.workers.simulate(np.flatnonzero(~answers.done), request.batch, take)
+                self.workers.simulate(request, np.flatnonzero(~answers.done), take)
         except _TooManyFaults:
             rows = self._stop_at(before, answers) or count
             self._note_faults(request, answers, rows)
@@ -100,14 +101,13 @@ class Caller:
         records = self.journal.settled(request.first, request.first + len(request.values))
         matched = [record for record in records if request.is_answered_by(record)]
         for record in matched:
-            answers.add(batch := Finished(record.calls - request.first, record.margins, record.seconds, record.error))
+            answers.add(batch := request.finished(record))
             if record.digest:
                 self.on_recovered(request.record(batch))
         if len(matched) < len(records):
             raise Diverged
         for record in records:
-            if not record.error:
-                self.workers.observe(len(record.calls), record.seconds)
+            self.workers.observe(request, request.finished(record))
         return answers
 
     def _stop_at(self, before: int, answers: _Answers) -> int | None:
@@ -116,9 +116,9 @@ class Caller:
         return self.faults.too_many_at(before, answers.leading_faults(), answers.count == len(answers.done))
 
     def _note_faults(self, request: Request, answers: _Answers, rows: int) -> None:
-        faulty = np.flatnonzero(np.isnan(answers.margins[:rows]))
-        batch = request.batch(faulty)
-        self.faults.add(request.first + faulty, batch.values, batch.seeds, [answers.errors[int(row)] for row in faulty])
+        wrong = np.array(sorted(row for row in answers.errors if row < rows), dtype=int)
+        batch, errors = request.batch(wrong), [answers.errors[row] for row in wrong.tolist()]
+        self.faults.add(request.first + wrong, batch.values, batch.seeds, answers.margins[wrong], errors)
 
 
 def plain_caller(scenario: Scenario, executor: Executor) -> Caller:

@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -16,6 +17,19 @@ from .samples import Samples
 from .seeds import seeds_for
 
 MOST_STORED_VALUES = 20_000_000  # the budget times the inputs; past this, cheap draws are stored by their generator
+
+
+class Checks(Protocol):
+    """The checks of the simulator, which hold `reserved` calls back from the budget."""
+
+    reserved: int
+
+    @property
+    def noise(self) -> str | None:
+        """Why the simulator is known to be noisy."""
+
+    def open(self) -> None:
+        """Called before the first call, so that a method can refuse a run for free."""
 
 
 class Evaluator:
@@ -34,19 +48,29 @@ class Evaluator:
         history: History | None = None,
         earlier: Samples | None = None,
         reused: Samples | None = None,
+        checks: Checks | None = None,
     ) -> None:
         self.scenario = scenario
         self.budget = budget
         self.calls = 0
         self._caller, self._on_progress, self._history = caller, on_progress, history
         self._earlier, self._reused = (each or Samples.empty(scenario.dimension) for each in (earlier, reused))
-        self._reused_was_read = False
+        self._checks, self._reused_was_read = checks, False
         self._stage = "simulating"
 
     @property
     def remaining(self) -> int:
         """The calls left in the budget."""
-        return self.budget - self.calls
+        return max(self.budget - self.calls, 0)
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the simulator is known to be noisy so far, which voids a bound that rests on a declaration."""
+        return bool(self._checks and self._checks.noise)
+
+    @property
+    def _whole_budget(self) -> int:
+        return self.budget + (self._checks.reserved if self._checks else 0)
 
     @property
     def earlier(self) -> Samples:
@@ -66,7 +90,7 @@ class Evaluator:
 
     def evaluate(self, points: np.ndarray) -> Samples:
         """Simulate `points`, (n, d), at one call each."""
-        return self._simulated(np.array(points, dtype=float), None)
+        return self._simulated(np.array(points, dtype=float))
 
     def draw(self, count: int, rng: np.random.Generator) -> Samples:
         """Simulate `count` draws from the input distribution. The journal can store millions of these compactly."""
@@ -74,26 +98,30 @@ class Evaluator:
         is_large = self.budget * self.scenario.dimension > MOST_STORED_VALUES
         if not (is_large and self._caller.journal.path and type(rng.bit_generator) is np.random.PCG64):
             return self.evaluate(points)
-        draws = Draws(json.dumps(state), self._caller.next_call, points.shape, zlib.crc32(points.data))
-        return self._simulated(points, draws)
+        return self._simulated(points, json.dumps(state))
 
-    def _simulated(self, points: np.ndarray, draws: Draws | None) -> Samples:
+    def _simulated(self, points: np.ndarray, state: str | None = None, size: int | None = None) -> Samples:
+        """`state` is that of the generator that drew the points, and `size` that of each batch."""
         if points.ndim != 2 or points.shape[1] != self.scenario.dimension or not np.isfinite(points).all():
             raise RunError(
                 f"A method asked to simulate an array of shape {points.shape}. "
                 f"It must be finite and of shape (n, {self.scenario.dimension})."
             )
-        if len(points) > self.remaining:
+        # A method may count on just the budget that the user gave, and the checks then come on top of it.
+        if len(points) > self.remaining and self.calls + len(points) != self._whole_budget:
             raise RunError(
                 f"A method asked for {len(points):,} calls with {self.remaining:,} left in the budget. "
                 "It must keep within evaluator.remaining."
             )
         if len(points) == 0:
             return Samples(points, np.empty(0))
+        if self._checks and not self.calls:
+            self._checks.open()
         first, seed = self._caller.next_call, self._caller.seed
         calls = first + np.arange(len(points))
         seeds = None if seed is None else seeds_for(seed, calls)
-        request = Request(first, self._stage, points, self.scenario.to_physical(points), seeds, draws)
+        draws = Draws(state, first, points.shape, zlib.crc32(points.data)) if state else None
+        request = Request(first, self._stage, points, self.scenario.to_physical(points), seeds, draws, size)
         samples = Samples.of(points, self._caller.margins(request, self._show_progress))
         if self._history:
             self._history.add(samples, calls)

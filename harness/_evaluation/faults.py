@@ -25,14 +25,24 @@ class Faults:
     def __init__(self, inputs: list[str], max_share: float) -> None:
         self._inputs, self._max_share = inputs, max_share
         self.count = 0
+        self.passing, self.first_passing = 0, ""  # errors that did not come back, of a simulator that repeats itself
         self.kept: list[Fault] = []
 
-    def add(self, calls: np.ndarray, values: np.ndarray, seeds: np.ndarray | None, errors: Sequence[str]) -> None:
-        self.count += len(calls)
-        room = min(KEPT, VALUES_KEPT // len(self._inputs)) - len(self.kept)
+    def add(
+        self,
+        calls: np.ndarray,
+        values: np.ndarray,
+        seeds: np.ndarray | None,
+        margins: np.ndarray,
+        errors: Sequence[str],
+    ) -> None:
+        """Calls that had an error. One that has a margin too is no fault."""
+        faulty, passing = np.flatnonzero(np.isnan(margins)), np.flatnonzero(~np.isnan(margins))
+        self.count, self.passing = self.count + len(faulty), self.passing + len(passing)
+        self.first_passing = self.first_passing or (errors[passing[0]] if len(passing) else "")
         self.kept += [
-            Fault(int(call), values[row].tolist(), None if seeds is None else int(seeds[row]), errors[row])
-            for row, call in enumerate(calls[:room])
+            Fault(int(calls[row]), values[row].tolist(), None if seeds is None else int(seeds[row]), errors[row])
+            for row in faulty[: min(KEPT, VALUES_KEPT // len(self._inputs)) - len(self.kept)]
         ]
 
     def too_many_at(self, calls_before: int, faulty: np.ndarray, whole: bool) -> int | None:
@@ -48,10 +58,16 @@ class Faults:
         return int(past.argmax()) + 1 if past.any() else None
 
     def stop(self, calls: int) -> RunError:
+        if self.count >= calls:
+            remedy = "No call has worked: try the simulator with `harness check`. If the cause lay outside it, resume."
+        else:
+            remedy = (
+                "If the simulator breaks only at extreme inputs, resume with a higher max_fault_share. If the cause "
+                "lay outside it and is gone, resume. Otherwise mend it, and start a new run."
+            )
         return RunError(
             f"{self.count:,} of the first {calls:,} calls were faults, more than max_fault_share={self._max_share:g}. "
-            f"{self.first()} If the cause was an outage, resume. If the simulator breaks only at extreme inputs, "
-            "resume with a higher max_fault_share. Otherwise mend it, and start a new run."
+            f"{self.first()} {remedy}"
         )
 
     def first(self) -> str:

@@ -109,7 +109,9 @@ class Journal:
         while answered > 0:
             start = max(answered - 100 * LEAST_TO_STOP, 0)
             records = self.settled(start, answered)
-            answered = max((int(each.calls[-1]) + 1 for each in records if not each.error), default=start)
+            answered = max(
+                (int(each.calls[-1]) + 1 for each in records if not np.isnan(each.margins[-1])), default=start
+            )
             faults += sum(int((each.calls >= answered).sum()) for each in records)
             if answered > start:
                 break

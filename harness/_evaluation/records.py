@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = 2
+REMARKS = ("error", "noisy", "warning")  # keys that a line has only if they are set
 READABLE_VALUES = 256  # an array of up to this many numbers is written as a list, and a longer one is packed
 
 
@@ -55,6 +56,8 @@ class Record:
     seeds: np.ndarray | None = None
     draws: Draws | None = None
     digest: tuple[str, np.ndarray] | None = None
+    noisy: bool = False
+    warning: str = ""
 
     def __getitem__(self, rows: np.ndarray) -> "Record":
         columns = ("calls", "margins", "points", "inputs", "seeds")
@@ -64,10 +67,6 @@ class Record:
     def settled(self) -> np.ndarray:
         """Which calls, (n,), have their outcome."""
         return ~np.isnan(self.margins) | bool(self.error)
-
-    @property
-    def lacks_inputs(self) -> bool:
-        return self.inputs is None and self.draws is None
 
 
 def digest_of(inputs: np.ndarray) -> str:
@@ -96,7 +95,7 @@ def encoded(record: Record) -> dict[str, Any]:
         if (column := getattr(record, name)) is not None:
             entry[name] = _packed(column)
     entry["outputs"] = {"margin": _packed(record.margins)}
-    return entry | ({"error": record.error} if record.error else {})
+    return entry | {name: value for name in REMARKS if (value := getattr(record, name))}
 
 
 def decoded(entry: dict[str, Any]) -> Record:
@@ -112,7 +111,8 @@ def decoded(entry: dict[str, Any]) -> Record:
     else:
         stored, columns["digest"] = entry["margins"], (entry["digest"], calls)
         margins = {"shape": [-1], "doubles": stored} if isinstance(stored, str) else stored
-    return Record(calls, _unpacked(margins), entry["seconds"], entry.get("error", ""), entry.get("stage"), **columns)
+    columns |= {name: entry[name] for name in REMARKS if name in entry}
+    return Record(calls, _unpacked(margins), entry["seconds"], stage=entry.get("stage"), **columns)
 
 
 def _packed(array: np.ndarray) -> Any:

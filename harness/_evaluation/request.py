@@ -1,6 +1,6 @@
 """One set of points that a method asks for, and how it relates to the journal's records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,16 +27,24 @@ class Request:
     values: np.ndarray
     seeds: np.ndarray | None
     draws: Draws | None = None  # if the journal may store these in place of the points and values
+    size: int | None = None  # of each batch, if that matters
 
     def batch(self, rows: np.ndarray) -> Batch:
         return Batch(self.values[rows], None if self.seeds is None else self.seeds[rows])
 
     def record(self, done: Finished) -> Record:
-        known = (self.first + done.rows, done.margins, done.seconds, done.error, self.stage)
+        calls = self.first + done.rows
+        record = Record(
+            calls, done.margins, done.seconds, done.error, self.stage, noisy=done.noisy, warning=done.warning
+        )
         if self.draws and not done.error and done.seconds < CHEAP * len(done.rows):
-            return Record(*known, draws=self.draws)
+            return replace(record, draws=self.draws)
         batch = self.batch(done.rows)
-        return Record(*known, self.points[done.rows], batch.values, batch.seeds)
+        return replace(record, points=self.points[done.rows], inputs=batch.values, seeds=batch.seeds)
+
+    def finished(self, record: Record) -> Finished:
+        rows = record.calls - self.first
+        return Finished(rows, record.margins, record.seconds, record.error, record.noisy, record.warning)
 
     def is_answered_by(self, record: Record) -> bool:
         """Whether a record within this request's calls has the inputs that it asks for."""

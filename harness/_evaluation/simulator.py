@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ConfigError, HarnessError, RunError, describe
+from .diagnosis import why_misshapen
+from .noise import generator_states
 from .shipping import Parcel
 
 LONGEST_ERROR = 1000  # characters
@@ -30,23 +32,29 @@ class Batch:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The margins of a batch, or the `error` that it raised."""
+    """The margins of a batch, or the `error` that it raised. `noisy` is whether it was seen to draw random numbers."""
 
     margins: np.ndarray | None
     seconds: float = 0.0
     error: str = ""
+    noisy: bool = False
+    warning: str = ""
 
 
 class Simulator:
     """Call it with a batch. To call it in another process, send `portable()` there.
 
-    Each thread that calls it enters the scenario's `resource` once, and `close` leaves them all.
+    Each thread that calls it enters the scenario's `resource` once, and `close` leaves them all. With `generators`, it
+    watches whether the margin draws from those or from the global ones.
     """
 
     def __init__(
-        self, margin: Callable[..., ArrayLike], resource: Callable[[], AbstractContextManager[Any]] | None = None
+        self,
+        margin: Callable[..., ArrayLike],
+        resource: Callable[[], AbstractContextManager[Any]] | None = None,
+        generators: list[Any] | None = None,
     ) -> None:
-        self._margin, self._resource = margin, resource
+        self._margin, self._resource, self._generators = margin, resource, generators
         self._entered: dict[int, tuple[ExitStack, Any]] = {}  # by thread
 
     def __getstate__(self) -> dict[str, Any]:
@@ -54,6 +62,7 @@ class Simulator:
 
     def __call__(self, batch: Batch) -> Outcome:
         self.open()
+        states = self._states()
         values, started = batch.values.copy(), time.perf_counter()  # a margin may write to its argument
         try:
             output = self.output(values, batch.seeds)
@@ -61,7 +70,13 @@ class Simulator:
             raise
         except (Exception, SystemExit, CancelledError) as error:
             return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
-        return Outcome(_margins(output, batch.values), time.perf_counter() - started)
+        margins, seconds = _margins(output, batch.values), time.perf_counter() - started
+        noisy = getattr(self._margin, "drew_noise", False) is True or states != self._states()
+        warning = getattr(self._margin, "output_warning", "")
+        return Outcome(margins, seconds, noisy=noisy, warning=warning if isinstance(warning, str) else "")
+
+    def _states(self) -> bytes | None:
+        return None if self._generators is None else generator_states(self._generators)
 
     def output(self, values: Any, seeds: np.ndarray | None) -> Any:
         """Whatever the margin returns or raises, unchecked."""
@@ -146,7 +161,7 @@ def _margins(output: ArrayLike, values: np.ndarray) -> np.ndarray:
         returned = "None" if output is None else f"shape {margins.shape}"
         raise ConfigError(
             f"The margin returned {returned} for inputs of shape {values.shape}. "
-            f"It must return one number a row: shape ({len(values)},)."
+            f"It must return one number a row: shape ({len(values)},). {why_misshapen(output, *values.shape)}"
         )
     # One such row is the simulator breaking, as in the root of a negative number.
     if margins.dtype.kind == "O" and all(each is None or isinstance(each, float | int) for each in margins.flat):

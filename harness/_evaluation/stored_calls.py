@@ -18,7 +18,8 @@ BLOCK_VALUES = 1_000_000
 class StoredCalls:
     """By ascending index. What was not stored is NaN in `points` and `inputs`, (n, d), and None in `stages`.
 
-    A fault has a NaN margin and an error, and any other call the error None. `seeds` is None if the margin takes none.
+    A fault has a NaN margin and an error, and a call that went well at once the error None.
+    `seeds` is None if the margin takes none.
     """
 
     calls: np.ndarray

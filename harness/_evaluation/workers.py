@@ -3,18 +3,29 @@
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._config.settings import Settings
 from .._scenario.scenario import Scenario
-from .dispatch import Dispatch, Finished
+from .dispatch import Dispatch, Finished, Habits
 from .pacing import Pace
-from .simulator import Batch, Executor, Simulator
+from .request import Request
+from .simulator import Executor, Simulator
+
+
+@dataclass(frozen=True)
+class _Exactly:
+    size: int
+
+    def next_size(self, waiting: int, running: list[int], capacity: int) -> int:
+        return self.size
 
 
 class Workers:
-    """`simulating` is entered around every stretch of new calls."""
+    """`simulating` is entered around every stretch of new calls. `generators` are as for `Simulator`."""
 
     def __init__(
         self,
@@ -22,36 +33,42 @@ class Workers:
         settings: Settings,
         executor: Executor,
         simulating: Callable[[], AbstractContextManager[object]] = nullcontext,
+        generators: list[Any] | None = None,
     ) -> None:
         self.seconds = 0.0
-        self._simulator = Simulator(scenario.margin, scenario.resource)
+        self.simulator = Simulator(scenario.margin, scenario.resource, generators)
+        self.habits = Habits(repeats=True if scenario.deterministic else None)
+        self.drew_noise = False
+        self.warnings: dict[str, None] = {}  # from the margin, in order
         self._pace = Pace(scenario.dimension, scenario.batch_size)
         self._settings, self._executor, self._simulating = settings, executor, simulating
         self._started = False
 
-    def simulate(
-        self, rows: np.ndarray, batch_of: Callable[[np.ndarray], Batch], finished: Callable[[Finished], None]
-    ) -> None:
+    def simulate(self, request: Request, rows: np.ndarray, finished: Callable[[Finished], None]) -> None:
         def observed(batch: Finished) -> None:
-            if not batch.error:
-                self.observe(len(batch.rows), batch.seconds)
+            self.observe(request, batch)
             finished(batch)
 
-        started = time.perf_counter()
+        pace, started = _Exactly(request.size) if request.size else self._pace, time.perf_counter()
         try:
             with self._simulating():
                 if not self._started:
                     self._started = True
-                    self._executor.start(self._simulator, self._settings.workers)
-                Dispatch(self._executor, self._pace, self._settings.retries, batch_of, observed).run(rows)
+                    self._executor.start(self.simulator, self._settings.workers)
+                Dispatch(self._executor, pace, self._settings.retries, self.habits, request.batch, observed).run(rows)
         finally:
             self.seconds += time.perf_counter() - started
 
-    def observe(self, rows: int, seconds: float) -> None:
-        """How long a batch took, now or before the run was resumed."""
-        if seconds:
-            self._pace.observe(rows, seconds)
+    def observe(self, request: Request, batch: Finished) -> None:
+        """Learn from a batch, of now or from before the run was resumed."""
+        self.drew_noise |= batch.noisy
+        if batch.warning:
+            self.warnings[batch.warning] = None
+        if batch.seconds and not batch.error:
+            self.habits.takes_batches = True if len(batch.rows) > 1 else self.habits.takes_batches
+            if not request.size:
+                self._pace.observe(len(batch.rows), batch.seconds)
 
     def close(self) -> None:
-        with closing(self._simulator):  # an executor in this process calls it directly
+        with closing(self.simulator):  # an executor in this process calls it directly
             self._executor.close()

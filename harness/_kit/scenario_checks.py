@@ -2,17 +2,18 @@
 
 import pickle
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from .._errors import HarnessError, describe
+from .._evaluation.diagnosis import why_failing, why_it_raised, why_misshapen
 from .._evaluation.seeds import seeds_for
 from .checks import Mistake, Note, Skip, Suite
 from .monotone_check import leaves_monotone_unrefuted
 from .probe import Probe
 
 EXTREME_DISTANCES = (8.0, 30.0)  # deviations from the median; the search goes that far
-BY_COLUMN = "x has shape (n, d), a row for each call, so take an input as x[:, 0], or all as `a, b = x.T`."
 
 
 def can_be_sent_to_workers(probe: Probe) -> None:
@@ -33,30 +34,20 @@ def returns_one_number_a_row(probe: Probe) -> None:
 
 
 def _why_it_raised(probe: Probe, rows: int, error: BaseException) -> str:
+    def output(values: Any, count: int) -> Any:
+        return probe.output(values, probe.seeds[:count])
+
+    if cause := why_it_raised(output, list(probe.scenario.inputs), probe.values, describe(error)):
+        return cause
     with suppress(Exception, SystemExit):
-        probe.output(dict(zip(probe.scenario.inputs, probe.values.copy().T, strict=True)), probe.seeds)
-        return f"It seems to take inputs by name, but gets an array. {BY_COLUMN}"
-    if "required positional argument" in str(error):
-        return f"It may expect an argument for each input, but gets one array. {BY_COLUMN}"
-    if isinstance(error, TypeError) and "Python scalar" in str(error):
-        return "It gives a column to a function of one number. Use NumPy's, such as np.exp for math.exp."
-    if _works(probe, probe.values[0]):
-        return f"It seems written for one row. {BY_COLUMN} Or loop: np.array([simulate(row) for row in x])."
-    if rows > 1 and _works(probe, probe.values[:1]):
-        return (
-            "It works for the median alone, so it may be written for one row at a time. Use np.where in place of "
-            "`if`, loop over the rows, or set batch_size=1."
-        )
+        if rows > 1 and np.size(output(probe.values[:1].copy(), 1)) == 1:
+            return (
+                "It works for the median alone, so it may be written for one row at a time. Use np.where in place of "
+                "`if`, loop over the rows, or set batch_size=1."
+            )
     if rows < probe.batch_size:
         return "It must take a batch of one row too. Does it squeeze an axis away?"
     return f"Its columns are, in order: {probe.shown(probe.values[0])}."
-
-
-def _works(probe: Probe, values: np.ndarray) -> bool:
-    try:
-        return np.size(probe.output(values.copy(), probe.seeds[:1])) == 1
-    except (Exception, SystemExit):
-        return False
 
 
 def _require_numbers(output: object, rows: int, columns: int) -> None:
@@ -64,12 +55,7 @@ def _require_numbers(output: object, rows: int, columns: int) -> None:
         raise Mistake("The margin returned None. Is a `return` missing?")
     margins = np.asarray(output)
     if margins.shape != (rows,) and (margins.shape, rows) != ((), 1):
-        causes = {
-            (columns,): f"It seems written for one row, or reduces along axis 0. {BY_COLUMN}",
-            (): "It reduces the whole batch to one number. Give min, max or sum axis=1.",
-            (rows, 1): "Drop the last axis, as with [:, 0].",
-        }
-        cause = causes.get(margins.shape, "Reduce each row to its least margin, as with .min(axis=1).")
+        cause = why_misshapen(output, rows, columns)
         raise Mistake(f"The margin returned shape {margins.shape} for {rows} rows, and must return ({rows},). {cause}")
     if margins.dtype.kind == "b":
         raise Mistake(
@@ -95,12 +81,7 @@ def is_safe_at_likely_inputs(probe: Probe) -> None:
         if failed.any():
             raise Note(f"{failed.sum()} of {len(failed)} likely rows fail, so failure is not rare. Is that expected?")
         return
-    cause = (
-        "It seems to be 0 when safe, as a crash flag or a clipped value is. Return a distance from failure, or else "
-        "np.where(failed, -1.0, 1.0)."
-        if (probe.likely[failed] == 0).all()
-        else "Is its sign flipped? If not, check the units and the order of the columns."
-    )
+    cause = why_failing(probe.likely[failed])
     raise Mistake(f"{failed.sum()} of {len(failed)} likely rows fail, since a margin <= 0 is a failure. {cause}")
 
 
@@ -147,12 +128,16 @@ def treats_each_row_alone(probe: Probe) -> None:
 def uses_its_seeds(probe: Probe) -> None:
     if not probe.repeatable:
         raise Skip("The margin is not repeatable.")
-    if np.array_equal(probe.likely, probe.margins(probe.values, seeds_for(1, np.arange(len(probe.values))))):
-        raise Note("Other seeds gave the same margins. That is right only if the simulator has little or no noise.")
-    if probe.scenario.monotone or probe.scenario.convex:
+    scenario = probe.scenario
+    is_steady = np.array_equal(probe.likely, probe.margins(probe.values, seeds_for(1, np.arange(len(probe.values)))))
+    if scenario.deterministic and not is_steady:
+        raise Mistake("It is declared deterministic, but other seeds gave other margins. Drop the declaration.")
+    if is_steady and not scenario.deterministic:
+        raise Note("Other seeds gave the same margins. If the seed never has an effect, declare deterministic=True.")
+    if not is_steady and (scenario.monotone or scenario.convex):
         raise Note(
-            "Noise breaks a monotone or convex declaration, as a worse input can then end better, and a run that "
-            "notices withdraws its bounds. Make the noise an input."
+            "Noise breaks a monotone or convex declaration, as a worse input can then end better, so a run gives no "
+            "bound that rests on one. Make the noise an input."
         )
 
 

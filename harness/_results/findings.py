@@ -78,6 +78,19 @@ class SearchSummary:
     seconds: float | None = None
 
 
+@dataclass(frozen=True)
+class BlindSpot:
+    """How likely a failure mode of each shape could be, and still have escaped the search's widened `draws`.
+
+    It is empirical, and speaks of modes that lie apart from those found. `unexplained` draws failed where none was
+    expected, and were not followed up.
+    """
+
+    probabilities: dict[str, float]
+    draws: int
+    unexplained: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings:
     """An estimator's answer. A figure that the method does not give is None.
@@ -96,6 +109,8 @@ class Findings:
     convergence: list[Checkpoint] = field(default_factory=list)
     design_points: list[DesignPoint] = field(default_factory=list)
     search: SearchSummary | None = None
+    blind_spot: BlindSpot | None = None
+    repeatable: Literal["declared", "assumed", "no"] | None = None  # the core sets it
     diagnostics: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -54,6 +54,8 @@ def pooled(findings: Findings, calls: int, earlier: Result) -> Findings:
     """
     carried = [bound for bound in earlier.bounds if bound.grade == "certified" and not bound.assumes]
     findings = findings.with_bounds([*findings.every_bound(), *carried])
+    if earlier.blind_spot and not (findings.blind_spot and findings.blind_spot.draws >= earlier.blind_spot.draws):
+        findings = replace(findings, blind_spot=earlier.blind_spot)
     new, old = findings.estimate, earlier.estimate
     if not (new and old and new.std_error and old.std_error and findings.status == earlier.status == "complete"):
         return findings

@@ -49,6 +49,8 @@ class Result(Findings):
         content = _plain(asdict(self))
         for bound in filter(None, [content["lower"], content["upper"], (content["decision"] or {}).get("bound")]):
             del bound["side"], bound["share"]  # `bounds` has them
+        if content["decision"] and not content["decision"]["caveat"]:
+            del content["decision"]["caveat"]
         first = ("scenario", "estimator", "seed", "status", "calls", "confidence", "verdict", "decision")
         return {"format": FORMAT} | {key: content[key] for key in first} | content
 

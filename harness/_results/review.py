@@ -11,6 +11,7 @@ from .._evaluation.faults import Faults
 from .._scenario.scenario import Scenario
 from .extrapolation import extrapolation_warnings
 from .findings import SIDES, Assumption, Bound, Findings
+from .noise import F
 
 # A tail held at its last exact value spoils an estimate once its mass is this share of it.
 TAIL_SHARE = 0.01
@@ -18,8 +19,10 @@ TAIL_SHARE = 0.01
 
 def review(findings: Findings, scenario: Scenario, failures: np.ndarray | None = None) -> Findings:
     """The findings as they may be reported. `failures`, (n, d), are the likeliest found, in standard coordinates."""
-    findings = _withdraw_refuted(_withdraw_impossible(findings, scenario), scenario)
-    findings = _allow_for_inexact_tails(_withdraw_crossed(findings), scenario)
+    assumptions = {name: Assumption("untested") for name in declarations(scenario)} | findings.assumptions
+    refuted = [name for name, assumption in assumptions.items() if assumption.verdict == "refuted"]
+    findings = withdraw_refuted(_withdraw_impossible(replace(findings, assumptions=assumptions), scenario), refuted)
+    findings = without_discredited_ends(_allow_for_inexact_tails(_withdraw_crossed(findings), scenario))
     failures = np.empty((0, scenario.dimension)) if failures is None else failures
     return replace(findings, warnings=[*findings.warnings, *extrapolation_warnings(findings, scenario, failures)])
 
@@ -36,6 +39,12 @@ def share_spent(findings: Findings) -> float:
 def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bool) -> Findings:
     """Say what the faults did to the figures. `handled` is whether the estimator kept them out of its lower bound."""
     estimate, without, bounds = findings.estimate, findings.estimate_without_faults, findings.every_bound()
+    if faults.passing:
+        warning = (
+            f"{faults.passing:,} error(s) did not come back when the calls were made again. The simulator repeats "
+            f"itself, so they do not count as faults. The first: {faults.first_passing.rstrip('.')}."
+        )
+        findings = replace(findings, warnings=[*findings.warnings, warning])
     if not faults.count:
         return replace(findings, estimate_without_faults=None)
     words = [f"{faults.count:,} of {calls:,} calls were faults, which gave no margin."]
@@ -60,6 +69,21 @@ def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bo
         estimate_without_faults=without if estimate else None,
         warnings=[" ".join([*words, faults.first()]), *findings.warnings],
     )
+
+
+def without_discredited_ends(findings: F) -> F:
+    """A run that has not converged may be far too low, so only a certified bound can limit it from above."""
+    if findings.status != "not_converged":
+        return findings
+    kept = findings.with_bounds(each for each in findings.bounds if (each.side, each.grade) != ("upper", "empirical"))
+    if (estimate := kept.estimate) is None:
+        return kept
+    top = kept.upper.value if kept.upper and kept.upper.value >= estimate.value else 1.0
+    return replace(kept, estimate=replace(estimate, interval=(estimate.interval[0], top)))
+
+
+def declarations(scenario: Scenario) -> list[str]:
+    return [name for name, is_declared in _declared(scenario).items() if is_declared]
 
 
 def _declared(scenario: Scenario) -> dict[str, bool]:
@@ -87,10 +111,8 @@ def _withdraw_impossible(findings: Findings, scenario: Scenario) -> Findings:
     return replace(findings.with_bounds(kept), warnings=[*warnings, *findings.warnings])
 
 
-def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
-    declared = _declared(scenario)
-    assumptions = {name: Assumption("untested") for name in declared if declared[name]} | findings.assumptions
-    refuted = [name for name, assumption in assumptions.items() if assumption.verdict == "refuted"]
+def withdraw_refuted(findings: F, refuted: list[str]) -> F:
+    """Without the bounds that rest on these assumptions."""
     warnings = [
         f"The {name} declaration is false: simulated points contradict it. Every bound that rests on it is "
         f"withdrawn. See assumptions.{name}.counterexample in the result, and correct or drop the declaration."
@@ -101,7 +123,6 @@ def _withdraw_refuted(findings: Findings, scenario: Scenario) -> Findings:
     ]
     return replace(
         findings.with_bounds(bound for bound in findings.bounds if not set(refuted) & set(bound.assumes)),
-        assumptions=assumptions,
         warnings=[*warnings, *findings.warnings],
     )
 

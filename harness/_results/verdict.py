@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from .._config.settings import BY_COUNTING, BY_DEFAULT
 from .findings import Bound, Findings, Grade
+from .noise import caveat_of
 
 Verdict = Literal["pass", "fail", "undecided"]
 
@@ -22,6 +23,7 @@ class Decision:
     evidence: str
     bound: Bound | None = None
     advice: str | None = None
+    caveat: str | None = None  # what the verdict takes for granted beyond the bound's `assumes`
 
 
 def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, Decision]:
@@ -32,9 +34,9 @@ def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, De
     for grade in grades:
         low, high = findings.tightest("lower", grade), findings.tightest("upper", grade)
         if low and low.value > limit:
-            return "fail", Decision(limit, evidence, low)
+            return "fail", Decision(limit, evidence, low, caveat=caveat_of(low, findings))
         if high and high.value <= limit:
-            return "pass", Decision(limit, evidence, high)
+            return "pass", Decision(limit, evidence, high, caveat=caveat_of(high, findings))
     return "undecided", Decision(limit, evidence)
 
 
@@ -75,12 +77,18 @@ def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: fl
     naive_calls = max(-math.log1p(-confidence) / limit, by_spread)
     naive = f"certify it with no assumption by {BY_COUNTING} budget={_rounded_up(naive_calls)}"
     untested = {name for name, each in findings.assumptions.items() if each.verdict == "untested"}
-    if upper is None and not any(each.verdict == "refuted" for each in findings.assumptions.values()):
+    if (
+        upper is None
+        and findings.repeatable != "no"
+        and not any(each.verdict == "refuted" for each in findings.assumptions.values())
+    ):
         steps = [f"get an upper bound from {BY_DEFAULT}"]
     elif upper and upper.grade == "certified" and upper.assumes:
         steps = [f"tighten the certified bound with budget={_rounded_up(4 * calls)}"]
     elif upper and upper.grade == "certified" and untested & {"monotone", "convex"}:
         steps = [f"use {BY_DEFAULT}, which certifies a bound from the declaration"]
+    elif findings.repeatable == "no":
+        steps = ["make the simulator's noise an input, and declare the scenario monotone or convex, if it then is"]
     elif findings.assumptions:
         steps = ["find a declaration that stands and that the estimator can use (see the warnings)"]
     else:

@@ -3,13 +3,20 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from .findings import Assumption, Bound, Estimate
+from .findings import Assumption, BlindSpot, Bound, Estimate, Findings
+from .noise import caveat_of
 from .verdict import Decision, Verdict
 
 EMPIRICAL = "An estimate or an empirical bound can miss a failure mode that the search never saw."
+SHAPES = {
+    "half_space": "a half-space",
+    "corner": "a corner in up to three inputs",
+    "box": "a box 1 deviation wide in two",
+    "window": "a window 0.2 deviations wide in one input and beyond a limit in another",
+}
 STATUS = {
     "no_failure_found": "No failure was found. That does not show that there is none.",
-    "not_converged": "Not converged: do not rely on the estimate or on an empirical bound. See the warnings.",
+    "not_converged": "Not converged: do not rely on the estimate, which may be far too low. See the warnings.",
 }
 
 
@@ -42,7 +49,7 @@ def audit_outcome(assumption: Assumption) -> str:
         return "declared, and not tested by this run"
     if assumption.verdict == "refuted":
         return "refuted by simulated points"
-    return f"unrefuted in {assumption.tests:,} tests, which does not prove it"
+    return "unrefuted, which does not prove it"
 
 
 def reason(verdict: Verdict, decision: Decision) -> str:
@@ -54,7 +61,35 @@ def reason(verdict: Verdict, decision: Decision) -> str:
     declared = " and ".join(name for name in bound.assumes if name != "model")
     condition = f", if the scenario is {declared} as declared" if declared else ""
     caveat = ". That is empirical evidence, accepted by evidence=empirical, and not guaranteed"
-    return f"the {bound.grade} {comparison} {limit}{condition}{caveat * (bound.grade == 'empirical')}"
+    granted = f". {decision.caveat}" if decision.caveat else ""
+    return f"the {bound.grade} {comparison} {limit}{condition}{caveat * (bound.grade == 'empirical')}{granted}"
+
+
+def blind_spot(findings: Findings) -> str | None:
+    """None where an upper bound that assumes nothing, or only a known model, covers whatever was missed."""
+    if (spot := findings.blind_spot) is None:
+        upper = findings.upper
+        is_covered = upper is not None and upper.grade == "certified" and set(upper.assumes) <= {"model"}
+        return (
+            None if is_covered else "Not measured by this estimator. A failure mode that it never reached is missing."
+        )
+    sizes = [f"{rounded_up(value)} for {SHAPES.get(shape, shape)}" for shape, value in spot.probabilities.items()]
+    return (
+        f"A further failure mode could have been missed if its probability is below {'; '.join(sizes)}. A narrower "
+        f"one could be likelier. This is empirical, from {spot.draws:,} widened draws{_loose_ends(spot)}."
+    )
+
+
+def _loose_ends(spot: BlindSpot) -> str:
+    return f", of which {spot.unexplained:,} failed unexplained" if spot.unexplained else ""
+
+
+def repeatability(findings: Findings) -> str | None:
+    """What a bound takes for granted, unless the verdict says so."""
+    caveats = [caveat_of(bound, findings) for bound in (findings.lower, findings.upper) if bound]
+    return next(
+        (f"{each.replace('This takes', 'A bound from a declaration takes')}." for each in caveats if each), None
+    )
 
 
 def naive_calls(estimate: Estimate) -> float | None:

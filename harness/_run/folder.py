@@ -87,7 +87,10 @@ class RunFolder(Folder):
     def restart(self) -> None:
         restarts = self.manifest.restarts
         first = max([self._job.journal.end, *(each.first for each in restarts)])
-        self.manifest = replace(self.manifest, restarts=[*restarts, Restart(first, self.extended)])
+        unused = restarts[-1].unused if restarts else 0
+        if self.finished and (self.finished.bounds or self.finished.estimate):
+            unused = self.earlier_budget - self.finished.calls
+        self.manifest = replace(self.manifest, restarts=[*restarts, Restart(first, self.extended, unused)])
         if self.begun:
             self._write_manifest()
 

@@ -17,6 +17,7 @@ from .._config.options import option_defaults
 from .._config.settings import Settings
 from .._errors import BudgetTooSmall, ConfigError, RunError
 from .._evaluation.caller import Caller
+from .._evaluation.checks import LEAST_BUDGET, SimulatorChecks
 from .._evaluation.evaluator import Evaluator
 from .._evaluation.faults import Faults
 from .._evaluation.history import History
@@ -29,10 +30,12 @@ from .._evaluation.workers import Workers
 from .._registry import Choice, Registry
 from .._report.command_line import run_command
 from .._results.findings import Findings
+from .._results.noise import allow_for_noise, needs_repeats
 from .._results.result import Result
-from .._results.review import allow_for_faults, review
+from .._results.review import allow_for_faults, declarations, review
 from .._results.verdict import judged
 from .._scenario.scenario import Scenario
+from .._storage.fingerprint import generators_of
 from .._storage.manifest import Manifest, storable
 from .._storage.released_keys import typed, with_released_keys
 from ..hookspecs import Run
@@ -64,7 +67,11 @@ class Job:
             raise ConfigError(f"A margin that takes seeds can make at most {SEEDS:,} calls. Lower the budget.")
         self._blas = ThreadpoolController().select(user_api="blas")
         self._callers_threads = {pool["prefix"]: pool["num_threads"] for pool in self._blas.info()}
-        self._workers = Workers(self.scenario, settings, self._built["executor"], self._simulating)
+        # Watching generators costs a little time, and only a declaration depends on it.
+        is_watched = bool(self.scenario.monotone or self.scenario.convex) and not self.scenario.deterministic
+        generators = generators_of(self.scenario) if is_watched else None
+        self._workers = Workers(self.scenario, settings, self._built["executor"], self._simulating, generators)
+        self.is_judged = settings.require is not None  # for the first time
         self.before_calls: Callable[[], None] = lambda: None
 
     def manifest(self) -> Manifest:
@@ -118,12 +125,21 @@ class Job:
         built, hook, earlier = self._built, self._registry.hook, self._recall(first)
         self._caller.on_recovered = on_recovered or self.journal.append
         if budget <= self.paid:
-            raise BudgetTooSmall(0, 1)
+            raise BudgetTooSmall(0, LEAST_BUDGET)
+
+        def on_progress(stage: str, calls: int) -> None:
+            hook.harness_progress(stage=stage, calls=calls, budget=budget)
+
+        # A journal of format 1 begins with no checks, and would stop matching at once.
+        is_paid = not (getattr(built["estimator"], "draws_only", False) or (self.journal.has_format_1 and not restarts))
+        is_paid &= budget - self.paid >= LEAST_BUDGET
+        self.checks = SimulatorChecks(self.scenario, self._caller, self.history, on_progress, is_paid)
         evaluator = Evaluator(
             self.scenario,
-            budget - self.paid,
+            budget - self.paid - self.checks.reserved,
             self._caller,
-            lambda stage, calls: hook.harness_progress(stage=stage, calls=calls, budget=budget),
+            on_progress,
+            checks=self.checks,
             history=self.history,
             earlier=earlier,
             reused=self._reused,
@@ -133,10 +149,16 @@ class Job:
         # One BLAS thread is faster on matrices this small, and keeps a seed's result off the core count.
         with self._blas.limit(limits=1):
             run = Run(self.scenario, evaluator, built["sampler"], built["solver"], rng, confidence)
-            findings = built["estimator"].estimate(run)
+            try:
+                findings = built["estimator"].estimate(run)
+            except RunError:
+                self.checks.refuse_a_mistake()
+                raise
         if not isinstance(findings, Findings):
             raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
         findings = typed(findings, confidence)
+        if evaluator.calls:
+            self.checks.close(self.is_judged, any(map(needs_repeats, findings.every_bound())))
         if self._reused and evaluator._reused_was_read:
             note = (
                 f"{len(self._reused):,} calls from {self.settings.reuse} steered the search. No figure rests on them."
@@ -153,7 +175,12 @@ class Job:
         handled = getattr(self._built["estimator"], "handles_faults", False)
         return allow_for_faults(findings, self.faults, self.calls, handled)
 
-    def reviewed(self, findings: Findings) -> Findings:
+    def reviewed(self, findings: Findings, earlier: list[Result]) -> Findings:
+        scenario, warnings = self.scenario, [*self.checks.warnings(), *self._workers.warnings]
+        was_noisy = any(each.repeatable == "no" for each in earlier) and not scenario.deterministic
+        cause = self.checks.noise or ("an earlier look showed it" if was_noisy else None)
+        findings = allow_for_noise(findings, cause, declarations(scenario), scenario.deterministic)
+        findings = replace(findings, warnings=[*warnings, *findings.warnings])
         return review(findings, self.scenario, self.history.failures.points)
 
     def result_of(self, findings: Findings, confidence: float, earlier: list[str]) -> Result:
@@ -197,10 +224,11 @@ class Job:
                 parts.append(samples)
             self.paid += int(stored.has_inputs.sum())
             self.returned += int((~stored.has_inputs).sum())
-            faulty = np.isnan(stored.margins)
-            seeds = None if stored.seeds is None else stored.seeds[faulty]
-            self.faults.add(stored.calls[faulty], stored.inputs[faulty], seeds, stored.errors[faulty].tolist())
+            wrong = stored.errors.astype(bool)
+            seeds, errors = None if stored.seeds is None else stored.seeds[wrong], stored.errors[wrong].tolist()
+            self.faults.add(stored.calls[wrong], stored.inputs[wrong], seeds, stored.margins[wrong], errors)
         self._caller = Caller(self._workers, self.faults, self.journal, self.call_seed, first, self.paid)
+        self.checks = SimulatorChecks(scenario, self._caller, self.history, lambda stage, calls: None, paid=False)
         return Samples.joined(parts)
 
     @contextmanager

@@ -10,13 +10,16 @@ from typing import Any
 from .._config.options import resolve_options
 from .._config.settings import Settings
 from .._errors import BudgetTooSmall, ConfigError, HarnessError, RunError
+from .._evaluation.faults import LEAST_TO_STOP
 from .._evaluation.journal import Journal
+from .._evaluation.noise import declared_noise
 from .._evaluation.request import Diverged
 from .._registry import Choice, Registry
 from .._results.findings import Findings
 from .._results.looks import Looks, pooled, with_refutations
+from .._results.noise import allow_for_noise
 from .._results.result import Result
-from .._results.review import share_spent
+from .._results.review import declarations, share_spent, without_discredited_ends
 from .._results.verdict import judged
 from .._scenario.scenario import Scenario
 from .folder import RunFolder
@@ -58,12 +61,13 @@ def _perform_in(folder: RunFolder, job: Job) -> Result:
     if folder.extended:
         recover_inputs(folder, job, job.journal.append)
     job.before_calls = folder.begin
+    job.is_judged &= not (folder.finished and folder.finished.decision and folder.finished.repeatable)
     try:
         if not folder.resumed:
             folder.begin()
         result = _carried_on(folder, job)
     except BaseException as error:
-        if isinstance(error, ConfigError) and not job.journal.end and not folder.resumed:
+        if isinstance(error, ConfigError) and job.calls <= LEAST_TO_STOP and not folder.resumed:
             folder.discard()
         elif folder.begun:
             with suppress(RunError):  # a full disk must not hide why the run stopped
@@ -89,16 +93,15 @@ def _carried_on(folder: RunFolder, job: Job) -> Result:
 
 
 def _estimated(folder: RunFolder, job: Job) -> Findings:
-    restarts, budget = folder.manifest.restarts, job.settings.budget
+    restarts = folder.manifest.restarts
+    first, unused = (restarts[-1].first, restarts[-1].unused) if restarts else (0, 0)
     try:
-        return job.estimate(
-            budget, folder.looks().next_confidence, restarts[-1].first if restarts else 0, len(restarts)
-        )
+        return job.estimate(job.settings.budget - unused, folder.looks().next_confidence, first, len(restarts))
     except BudgetTooSmall as small:
         if not restarts:
             raise
         shortfall = f"{small.budget:,} more calls are too few for this estimator to carry on from {job.paid:,}."
-        remedy = f"budget={job.paid + small.least} or more"
+        remedy = f"budget={job.paid + unused + small.least} or more"
         if folder.extended and not folder.begun:
             raise ConfigError(f"{shortfall} Use {remedy}.") from None
         return Findings(status="not_converged", warnings=[f"{shortfall} Extend the run: resume it with {remedy}."])
@@ -115,7 +118,7 @@ def _concluded(
         findings = replace(findings, status="not_converged", warnings=[*findings.warnings, warning])
     if separate:
         findings = pooled(findings, job.calls - job.paid, separate)
-    findings = job.reviewed(replace(findings, warnings=[*looks.warnings(spent), *findings.warnings]))
+    findings = job.reviewed(replace(findings, warnings=[*looks.warnings(spent), *findings.warnings]), earlier)
     return job.result_of(findings, looks.left(spent), []), looks.next_risk * spent
 
 
@@ -132,15 +135,23 @@ def _origins(folder: RunFolder, job: Job) -> list[str]:
     return [warning for warning, holds in warnings.items() if holds]
 
 
-def _decided_anew(folder: RunFolder, job: Job, result: Result) -> Result:
+def _decided_anew(folder: RunFolder, job: Job, stored: Result) -> Result:
     """The bounds hold whatever the limit, so this costs neither calls nor confidence."""
-    settings = job.settings
+    settings, scenario, result = job.settings, job.scenario, stored
+    if stored.repeatable is None:  # the first release let noise pass, and a discredited upper end
+        cause = declared_noise(scenario)
+        result = without_discredited_ends(
+            allow_for_noise(stored, cause, declarations(scenario), scenario.deterministic)
+        )
+    elif stored.repeatable == "assumed" and scenario.deterministic:
+        result = replace(stored, repeatable="declared")
     asked = {"require": settings.require, "evidence": settings.evidence}
-    if any(result.options[name] != value for name, value in asked.items()):
-        verdict, decision = judged(result, settings.require, settings.evidence, result.calls, settings.confidence)
-        return folder.revise(replace(result, verdict=verdict, decision=decision, options=result.options | asked))
-    folder.ensure_report()
-    return result
+    is_settled = stored.repeatable in (None, result.repeatable) and result.bounds == stored.bounds
+    if is_settled and all(stored.options[name] == value for name, value in asked.items()):
+        folder.ensure_report()
+        return stored
+    verdict, decision = judged(result, settings.require, settings.evidence, result.calls, settings.confidence)
+    return folder.revise(replace(result, verdict=verdict, decision=decision, options=result.options | asked))
 
 
 def _stopped_by(error: BaseException) -> Findings:

@@ -67,6 +67,7 @@ class Scenario:
         model: The structure that the `white_box` estimator searches. The `model` scenario fills it in.
         source: The range of the data that the inputs were fitted to. An inputs file fills it in.
         version: Names what is tested, such as a revision. Results state it, and a run resumes on no other.
+        deterministic: Declares that the margin depends on the inputs alone, whatever its seed.
         transform: A `harness.Transform` that draws the inputs. `inputs` then only names them, and may be a list.
         resource: Returns a context manager, such as a connection to a simulator. Each worker enters it before its
             first call and leaves it when the run ends. `margin` gets its value as the parameter `resource`.
@@ -85,6 +86,7 @@ class Scenario:
     model: "KnownModel | None" = field(default=None, repr=False)
     source: Source | None = field(default=None, repr=False)
     version: str | None = None
+    deterministic: bool = False
     transform: Transform = field(default=None, repr=False)  # type: ignore[assignment]
     resource: Callable[[], AbstractContextManager[Any]] | None = field(default=None, repr=False)
 
@@ -93,8 +95,9 @@ class Scenario:
             raise ConfigError("A scenario needs a name. Give some text, such as name='cut_in'.")
         if not callable(self.margin):
             raise ConfigError("margin must be a function from an (n, d) array of inputs to n margins.")
-        if not isinstance(self.convex, bool | np.bool_):
-            raise ConfigError(f"convex must be True or False, not {self.convex!r}.")
+        for flag in ("convex", "deterministic"):
+            if not isinstance(getattr(self, flag), bool | np.bool_):
+                raise ConfigError(f"{flag} must be True or False, not {getattr(self, flag)!r}.")
         if self.batch_size is not None and not (isinstance(self.batch_size, Integral) and self.batch_size >= 1):
             raise ConfigError(f"batch_size must be a whole number of rows from 1 up, not {self.batch_size!r}.")
         if self.trace is not None and not callable(self.trace):

@@ -59,6 +59,13 @@ class Fingerprint:
         return cls(_digest(declared), code, walk.held.hexdigest()[:16], walk.built_in, bool(walk.code))
 
 
+def generators_of(scenario: Scenario) -> list[Any]:
+    """The random generators that the margin holds."""
+    walk = _Walk(Sources())
+    walk.explore(scenario.margin)
+    return walk.generators()
+
+
 class _Walk:
     """Breadth first, so that a large table cannot use up the limit before a parameter beside it is seen."""
 
@@ -81,6 +88,9 @@ class _Walk:
                 waiting.extend(
                     (members.pop(name), 1) for members in self._modules for name in sorted(self._names & members.keys())
                 )
+
+    def generators(self) -> list[Any]:
+        return [each for each in self._seen.values() if isinstance(each, GENERATORS)]
 
     def _visit(self, value: Any, depth: int) -> list[Any]:
         if value is None or isinstance(value, str | bytes | int | float | complex | PurePath | np.generic):

@@ -20,6 +20,7 @@ class Restart:
 
     first: int
     extended: bool
+    unused: int = 0  # calls that earlier budgets left over, so that an extension costs no more than it adds
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ def plan_bounds(run: Run, evidence: Evidence, calls: int) -> list[PlannedBounds]
     options: list[PlannedBounds] = [] if run.scenario.directions is None else [FromTheBand(("lower", "upper"), calls)]
     options += [FromWidening(("upper",), calls)] * bool(run.scenario.convex)
     standing = [each for each in options if not any(refuted(evidence.assumptions, name) for name in each.assumes)]
-    if standing and calls >= LEAST_NEW_CALLS:
+    if standing and calls >= LEAST_NEW_CALLS and not run.evaluator.noisy:
         plan.append(standing[-1 if run.scenario.dimension > BAND_INPUTS else 0])
     # The best of several bounds on a side holds only if they share the risk.
     lower, upper = (1 / max(sum(side in each.sides for each in plan), 1) for side in ("lower", "upper"))

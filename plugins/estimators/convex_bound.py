@@ -14,8 +14,9 @@ from harness import ConfigError, Scenario
 from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.statistics.binomial import exact_upper
 
-from ._steps.audit import AUDIT_SHARE, probe
-from ._steps.stages import trained_on
+from ._steps.audit import probe
+from ._steps.blind_search import search_blindly
+from ._steps.stages import audit_calls, trained_on
 
 LEAST_BUDGET = 500
 PILOT_SHARE = 0.1
@@ -38,15 +39,15 @@ class ConvexBound:
                 "Declare it if it is true, or use estimator=deep_prae."
             )
         run.need_budget(LEAST_BUDGET)
-        budget = run.evaluator.budget
-        findings, samples = convex_upper(run, budget - int(AUDIT_SHARE * budget))
+        findings, samples = convex_upper(run, run.evaluator.budget - audit_calls(run))
         samples += run.evaluator.earlier
         model = trained_on(samples[:MOST_LEARNED], run.rng).classifier
-        samples, assumptions = probe(run, samples, model, ["convex"])
-        findings = consistent_with(samples, findings, run.scenario)
-        return replace(
-            findings, status="complete" if samples.failed.any() else "no_failure_found", assumptions=assumptions
+        found, blind_spot = search_blindly(run, samples, model)
+        samples, assumptions = probe(run, samples + found, model, ["convex"])
+        findings = replace(
+            consistent_with(samples, findings, run.scenario), assumptions=assumptions, blind_spot=blind_spot
         )
+        return replace(findings, status="complete" if samples.failed.any() else "no_failure_found")
 
 
 def convex_upper(

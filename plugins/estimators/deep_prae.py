@@ -11,13 +11,16 @@ from harness.hookspecs import Findings, Run, Samples
 from ._bound_plan import BAND_INPUTS, plan_bounds
 from ._steps.audit import check_monotone, declared
 from ._steps.estimation import Estimation, importance_rounds
-from ._steps.stages import Evidence, audit, correlation_warnings, explore_and_learn, need_budget, refuted
+from ._steps.stages import Evidence, audit, audit_calls, correlation_warnings, explore_and_learn, need_budget, refuted
+from ._steps.steering import recheck_calls
 from ._steps.weighted import not_converged
 from .deep_prae_mod import DeepPraeMod
 
 MUCH_NEARER = 0.5  # deviations
 CLEAR_GAP = 4.0  # standard errors by which a certified bound must exclude the estimate to discredit it
 MOST_BEFORE_STAGE_2 = 0.85  # of the budget
+LEAST_ESTIMATING = 0.12  # of the budget
+DECLARED_EXPLORING = 0.75  # of Stage 1's share; the audit's draws explore too, and the bound takes many calls
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,12 @@ class DeepPrae(DeepPraeMod):
                 f"estimator.explore_share and estimator.bound_share add up to more than {MOST_BEFORE_STAGE_2}, "
                 "which leaves too few calls for the estimate. Lower one."
             )
-        return int(self.explore_share * run.evaluator.budget), int(self.bound_share * run.evaluator.budget)
+        budget = run.evaluator.budget
+        if not declared(run.scenario):
+            return int(self.explore_share * budget), 0
+        exploring = int(DECLARED_EXPLORING * self.explore_share * budget)
+        left = budget - exploring - audit_calls(run) - recheck_calls(run)
+        return exploring, min(int(self.bound_share * budget), left - int(LEAST_ESTIMATING * budget))
 
 
 def _concluded(run: Run, evidence: Evidence, estimation: Estimation, bounded: list[Findings]) -> Findings:
@@ -58,6 +66,7 @@ def _concluded(run: Run, evidence: Evidence, estimation: Estimation, bounded: li
     findings = replace(
         estimation.findings.with_bounds(b for b in bounds if not any(refuted(assumptions, name) for name in b.assumes)),
         assumptions=assumptions,
+        blind_spot=evidence.blind_spot,
         diagnostics={key: value for part in parts for key, value in part.diagnostics.items()},
         warnings=[*(warning for part in parts for warning in part.warnings), *correlation_warnings(scenario)],
         notes=[] if declared(scenario) else [_advice(run)],

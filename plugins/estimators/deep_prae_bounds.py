@@ -57,8 +57,8 @@ class _DeepPraeBound:
         naive_calls = int(NAIVE_SHARE * evaluator.budget)
         samples = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
         signs = scenario.directions
-        calls = evaluator.remaining
-        samples += explore(run, calls) if signs is None else explore_and_probe(run, calls).samples
+        evidence = None if signs is None else explore_and_probe(run)
+        samples += evidence.samples if evidence else explore(run, evaluator.remaining)
         assumptions = check_monotone(scenario, samples)
         if refuted(assumptions, "monotone"):
             signs = None
@@ -81,6 +81,7 @@ class _DeepPraeBound:
             findings,
             status="complete" if samples.failed.any() else "no_failure_found",
             assumptions=assumptions,
+            blind_spot=evidence.blind_spot if evidence else None,
             warnings=findings.warnings + correlation_warnings(scenario),
         )
 

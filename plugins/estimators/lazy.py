@@ -33,7 +33,7 @@ class _Lazy:
         need_budget(run)
         if (signs := run.scenario.directions) is None:
             return withheld(run.scenario)
-        evidence = explore_and_probe(run, run.evaluator.budget)
+        evidence = explore_and_probe(run)
         samples, assumptions = evidence.samples, evidence.assumptions
         bound = None
         if not refuted(assumptions, "monotone"):
@@ -45,6 +45,7 @@ class _Lazy:
             lower=bound if self.side == "lower" else None,
             upper=bound if self.side == "upper" else None,
             assumptions=assumptions,
+            blind_spot=evidence.blind_spot,
         )
         return covering_cleared_faults(findings, samples, run.scenario)
 

@@ -23,7 +23,7 @@ from ._steps.stages import explore_and_probe, need_budget, refuted, require_mono
 if TYPE_CHECKING:
     from harness.geometry.band import Band
 
-EXPLORE_SHARE = 0.3
+EXPLORE_SHARE = 0.22
 NARROWING_SHARE = 0.5  # of the band's calls; they grow the safe hull before the count
 NARROWING_ROUNDS = 4
 TRAINING_STEPS = 250
@@ -50,12 +50,13 @@ class MonotoneBand:
             return withheld(run.scenario)
         evidence = explore_and_probe(run, int(EXPLORE_SHARE * run.evaluator.budget))
         findings, samples = Findings(), evidence.samples
-        if not refuted(evidence.assumptions, "monotone"):
+        if not (refuted(evidence.assumptions, "monotone") or run.evaluator.noisy):
             findings, samples = band_bounds(run, samples, evidence.surrogate, signs)
         return replace(
             findings,
             status="complete" if samples.failed.any() else "no_failure_found",
             assumptions=check_monotone(run.scenario, samples),
+            blind_spot=evidence.blind_spot,
         )
 
 

@@ -13,7 +13,7 @@ from ._steps.counting import FEW_FAILURES, count_failures
 class NaiveMonteCarlo:
     """With `stop_after_failures`, the run ends at that many failures or at the budget."""
 
-    handles_faults = True
+    handles_faults = draws_only = True
 
     stop_after_failures: int | None = None
 

@@ -1,6 +1,8 @@
 """Any program as a simulator: a JSON object of inputs goes in, and the margin comes out as the last line."""
 
 import json
+import re
+import threading
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -13,6 +15,13 @@ from .._checks import require_positive
 from ._arguments import digest_of, resolved, stamps_of
 from ._process import output_of
 
+IGNORED = (
+    "The program printed other numbers on lines of their own, which were ignored: only its last line is the margin. "
+    "If they are further criteria, every figure here is too low. Print the least of them alone."
+)
+_NUMBER_LINE = re.compile(rb"^[ \t]*[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?[ \t]*\r?$", re.MULTILINE)
+_last_call = threading.local()
+
 
 def command(
     command: Any,
@@ -22,6 +31,7 @@ def command(
     monotone: Any = None,
     convex: bool = False,
     correlation: Any = None,
+    deterministic: bool = False,
 ) -> Scenario:
     """A program that is started once for each call, with no shell, in an empty scratch folder.
 
@@ -30,18 +40,21 @@ def command(
         inputs: Distributions or their declarations by name, or the path of an inputs file.
         timeout: Seconds after which a call is killed and counts as a fault.
         name: What results call the scenario.
-        monotone: As for `harness.Scenario`, like `convex` and `correlation`.
+        monotone: As for `harness.Scenario`, like `convex`, `correlation` and `deterministic`.
     """
     require_positive(timeout=timeout)
     arguments, files = resolved(command)
     # The inputs' names are known only once a scenario has read them.
-    draft = Scenario(name, inputs, np.zeros, monotone=monotone, convex=convex, correlation=correlation, batch_size=1)
+    declared = {"monotone": monotone, "convex": convex, "correlation": correlation, "deterministic": deterministic}
+    draft = Scenario(name, inputs, np.zeros, batch_size=1, **declared)
     return replace(draft, margin=CommandMargin(arguments, tuple(draft.inputs), timeout, files, digest_of(files)))
 
 
 @dataclass(frozen=True)
 class CommandMargin:
     """The margin. `code_version` covers the content of `files`, so that an edited simulator resumes no run."""
+
+    drew_noise = False  # whether the program uses its seed cannot be seen from here
 
     arguments: tuple[str, ...]
     names: tuple[str, ...]
@@ -52,6 +65,11 @@ class CommandMargin:
     def __call__(self, x: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """Margins, (n,), for physical values, (n, d)."""
         return np.array([self._one(row, int(seed)) for row, seed in zip(np.asarray(x).tolist(), seeds, strict=True)])
+
+    @property
+    def output_warning(self) -> str:
+        """About this thread's last call."""
+        return getattr(_last_call, "warning", "")
 
     def _one(self, row: list[float], seed: int) -> float:
         request = json.dumps(dict(zip(self.names, row, strict=True)), allow_nan=False) + "\n"
@@ -69,6 +87,7 @@ class CommandMargin:
                     "delete it and give a relative name, so that each call has its own in its scratch folder. "
                     "Give a shared log by an absolute path that ends in .log."
                 )
+        _last_call.warning = IGNORED if _has_more_numbers(output) else ""
         return _margin_in(output)
 
 
@@ -76,6 +95,10 @@ class CommandMargin:
 def _digest_as_of(files: tuple[str, ...], stamps: tuple[int | None, ...]) -> str:
     """The files are read again only once their `stamps` differ."""
     return digest_of(files)
+
+
+def _has_more_numbers(output: bytes) -> bool:
+    return bool(_NUMBER_LINE.search(output.rstrip().rpartition(b"\n")[0]))
 
 
 def _margin_in(output: bytes) -> float:

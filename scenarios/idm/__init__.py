@@ -26,6 +26,7 @@ def idm(gamma: float = 1.0, sigma: float = 0.2, assume_monotone: bool = False) -
         name="idm",
         inputs=inputs,
         margin=partial(least_gaps, gamma=gamma),
+        deterministic=True,
         monotone=dict.fromkeys(inputs, -1) if assume_monotone else None,
         trace=partial(trajectories, gamma=gamma),
     )

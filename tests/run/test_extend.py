@@ -45,7 +45,8 @@ def test_the_default_estimator_builds_on_its_earlier_calls(tmp_path):
     first = harness.run(scenario, budget=1000, confidence=0.999, out=tmp_path)
     later = harness.run(scenario, budget=1600, out=tmp_path, resume=True)
     table = later.table()
-    assert margin.rows == later.calls == len(table) <= 1600 and not table.duplicated(["x0", "x1", "x2"]).any()
+    assert margin.rows == later.calls == len(table) <= first.calls + 600
+    assert not table[table.stage != "checking the simulator"].duplicated(["x0", "x1", "x2"]).any()
     assert_close(later, Q(4), 0.02)
     assert later.estimate.std_error < first.estimate.std_error and later.lower.value < Q(4) < later.upper.value
     assert later.failures_seen == (table.margin <= 0).sum() and len(later.warnings) == 1
@@ -54,14 +55,14 @@ def test_the_default_estimator_builds_on_its_earlier_calls(tmp_path):
 @pytest.mark.parametrize("estimator", ["deep_prae", "monotone_band", "lazy_ub"])
 def test_the_least_extension_is_enough_and_a_smaller_one_changes_nothing(estimator, tmp_path):
     scenario = half_space(3, signs=1, convex=True)
-    calls = harness.run(scenario, estimator=estimator, budget=1000, confidence=0.999, out=tmp_path).calls
+    harness.run(scenario, estimator=estimator, budget=1000, confidence=0.999, out=tmp_path)
     before = files_of(tmp_path)
-    with pytest.raises(harness.ConfigError, match=f"Use budget={calls + 100} or more"):
+    with pytest.raises(harness.ConfigError, match="Use budget=1100 or more"):
         harness.run(scenario, budget=1001, out=tmp_path, resume=True)
     with pytest.raises(harness.ConfigError, match="can only grow"):
         harness.run(scenario, budget=999, out=tmp_path, resume=True)
     assert files_of(tmp_path) == before
-    assert harness.run(scenario, budget=calls + 100, out=tmp_path, resume=True).upper.value > Q(3)
+    assert harness.run(scenario, budget=1100, out=tmp_path, resume=True).upper.value > Q(3)
 
 
 def test_an_extension_that_is_interrupted_ends_as_an_unbroken_one(tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from ..._errors import ConfigError
 from ..._report.campaign import write_campaign_report
 from ..._report.page import warn_on_failure
 from ..._report.run import write_run_report
+from ..._run.sharing import share_counterexamples
 from ..._storage.folder import REPORT, RESULT, Folder
 from ..._storage.manifest import MANIFEST
 from ..outcome import ExitCode
@@ -41,6 +42,7 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
 
 def _rebuild_campaign(folder: Path) -> None:
     """Its own report comes first, since drawing many runs' takes far longer, and again after them for the links."""
+    share_counterexamples(folder)
     campaign = Campaign.read(folder)
     risks = totals(campaign)
     write_tables(campaign, risks)

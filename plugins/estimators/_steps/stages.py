@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harness import ConfigError, RunError, Scenario
-from harness.hookspecs import Assumption, DesignPoint, Findings, Run, Samples
+from harness.hookspecs import Assumption, BlindSpot, DesignPoint, Findings, Run, Samples
 from harness.learning.surrogate import Rivals, Surrogate
 
 from .audit import AUDIT_SHARE, check_monotone, probe
+from .blind_search import blind_search_calls, search_blindly
 from .steering import recheck_calls, recheck_reused
 
 LEAST_BUDGET = 1000  # with less, Stage 1 cannot both find and trace a boundary
@@ -23,6 +24,7 @@ class Evidence:
     samples: Samples
     surrogate: Surrogate
     assumptions: dict[str, Assumption] = field(default_factory=dict)
+    blind_spot: BlindSpot | None = None
 
 
 def need_budget(run: Run) -> None:
@@ -58,18 +60,28 @@ def trained_on(samples: Samples, rng: np.random.Generator, hints: Samples | None
     return surrogate
 
 
-def explore_and_probe(run: Run, calls: int) -> Evidence:
-    """Spend `calls` on Stage 1 and on testing the monotone declaration."""
-    evidence = explore_and_learn(run, calls - int(AUDIT_SHARE * run.evaluator.budget) - recheck_calls(run))
+def explore_and_probe(run: Run, calls: int | None = None) -> Evidence:
+    """Stage 1, then an audit of the monotone declaration. Without `calls` for Stage 1, they take all that is left."""
+    left = run.evaluator.remaining - audit_calls(run) - recheck_calls(run)
+    evidence = explore_and_learn(run, left if calls is None else calls)
     audit(run, evidence, ["monotone"])
     return evidence
 
 
+def audit_calls(run: Run) -> int:
+    """The most that an audit of declarations takes."""
+    return blind_search_calls(run) + int(AUDIT_SHARE * run.evaluator.budget)
+
+
 def audit(run: Run, evidence: Evidence, names: list[str]) -> None:
-    """Probe the named declarations, and note how they fared."""
-    if names:
+    """Search for failure modes that Stage 1 missed, then probe the named declarations and note how they fared."""
+    found, evidence.blind_spot = search_blindly(run, evidence.samples, evidence.surrogate.classifier)
+    evidence.samples += found
+    if names and not run.evaluator.noisy:
         evidence.samples, verdicts = probe(run, evidence.samples, evidence.surrogate.classifier, names)
         evidence.assumptions |= verdicts | check_monotone(run.scenario, evidence.samples)
+    if found.failed.any():
+        evidence.surrogate.learn(evidence.samples.points, evidence.samples.margins, TRAINING_STEPS)
 
 
 def has_boundary(samples: Samples) -> bool:

@@ -1,0 +1,51 @@
+"""The likely mistake behind a margin that raises, returns the wrong shape or fails at likely inputs."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+BY_COLUMN = "x has shape (n, d), a row for each call, so take an input as x[:, 0], or all as `a, b = x.T`."
+
+
+def why_it_raised(output: Callable[[Any, int], Any], names: list[str], values: np.ndarray, error: str) -> str | None:
+    """`output(argument, rows)` calls the margin. `values`, (n, d), are likely physical ones."""
+
+    def works(argument: Any, rows: int) -> bool:
+        with suppress(Exception, SystemExit):
+            return np.size(output(argument, rows)) == rows
+        return False
+
+    if works(dict(zip(names, values.copy().T, strict=True)), len(values)) or works(
+        dict(zip(names, values[0].tolist(), strict=True)), 1
+    ):
+        return f"It seems to take inputs by name, but gets an array. {BY_COLUMN}"
+    if "required positional argument" in error:
+        return f"It may expect an argument for each input, but gets one array. {BY_COLUMN}"
+    if error.startswith("TypeError") and "Python scalar" in error:
+        return "It gives a column to a function of one number. Use NumPy's, such as np.exp for math.exp."
+    if works(values[0].copy(), 1):
+        return f"It seems written for one row. {BY_COLUMN} Or loop: np.array([simulate(row) for row in x])."
+    return None
+
+
+def why_misshapen(output: Any, rows: int, columns: int) -> str:
+    if output is None:
+        return "Is a `return` missing?"
+    causes = {
+        (columns,): f"It seems written for one row, or reduces along axis 0. {BY_COLUMN}",
+        (): "It reduces the whole batch to one number. Give min, max or sum axis=1.",
+        (rows, 1): "Drop the last axis, as with [:, 0].",
+    }
+    return causes.get(np.shape(output), "Reduce each row to its least margin, as with .min(axis=1).")
+
+
+def why_failing(margins: np.ndarray) -> str:
+    """For the margins of likely inputs that failed."""
+    if (margins == 0).all():
+        return (
+            "It seems to be 0 when safe, as a crash flag or a clipped value is. Return a distance from failure, or "
+            "else np.where(failed, -1.0, 1.0)."
+        )
+    return "Is its sign flipped? If not, check the units and the order of the columns."
