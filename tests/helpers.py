@@ -4,6 +4,7 @@ from scipy import stats
 import harness
 from harness._evaluation.caller import plain_caller
 from harness._evaluation.evaluator import Evaluator
+from harness.hookspecs import Run
 from harness.plugins.executors.serial import Serial
 from harness.plugins.solvers.gurobi import Gurobi
 from harness.plugins.solvers.native import Native
@@ -29,6 +30,10 @@ def half_space(distance, dimension=2, **declared):
 
 def evaluator_for(scenario, budget):
     return Evaluator(scenario, budget, plain_caller(scenario, Serial()))
+
+
+def run_on(scenario, budget, seed, confidence=0.95):
+    return Run(scenario, evaluator_for(scenario, budget), None, None, np.random.default_rng(seed), confidence)
 
 
 def assert_close(result, truth, precision):

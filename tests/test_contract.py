@@ -76,7 +76,7 @@ def test_a_scenario_draws_its_inputs_with_its_own_transform(tmp_path):
     assert (
         result.upper.grade == "empirical" and "withheld" in result.warnings[0] and (tmp_path / "report.html").exists()
     )
-    assert "steered" in harness.run(following(), budget=1000, reuse=tmp_path).notes[-1]
+    assert "to steer" in harness.run(following(), budget=1000, reuse=tmp_path).notes[-1]
 
 
 def test_a_subclass_that_maps_its_own_inputs_still_runs():

@@ -56,6 +56,7 @@ class Caller:
         next_call: The index in the journal of the next call.
         finished: The run's calls so far, those of earlier passes and of an unfinished request too.
         on_recovered: Gets each record of format 1 that a request matched, with all that it lacked.
+        before_storing: Called whenever new calls have finished.
     """
 
     workers: Workers
@@ -65,6 +66,7 @@ class Caller:
     next_call: int = 0
     finished: int = 0
     on_recovered: Callable[[Record], None] = lambda record: None
+    before_storing: Callable[[], None] = lambda: None
 
     def margins(self, request: Request, on_progress: Callable[[], None]) -> np.ndarray:
         """A margin for each row, or NaN for a fault."""
@@ -75,6 +77,7 @@ class Caller:
         self.finished = before + answers.count
 
         def take(batch: Finished) -> None:
+            self.before_storing()
             for each in (*forgotten, batch):  # not sooner, so that a run which makes no call changes nothing
                 if len(each.rows):
                     self.journal.append(request.record(each))
@@ -90,9 +93,9 @@ class Caller:
                 self.workers.simulate(request, np.flatnonzero(~answers.done), take)
         except _TooManyFaults:
             rows = self._stop_at(before, answers) or count
-            self._note_faults(request, answers, rows)
+            self._note_faults(request, before, answers, rows)
             raise self.faults.stop(before + rows) from None
-        self._note_faults(request, answers, count)
+        self._note_faults(request, before, answers, count)
         self.next_call += count
         return answers.margins
 
@@ -115,7 +118,8 @@ class Caller:
             return None
         return self.faults.too_many_at(before, answers.leading_faults(), answers.count == len(answers.done))
 
-    def _note_faults(self, request: Request, answers: _Answers, rows: int) -> None:
+    def _note_faults(self, request: Request, before: int, answers: _Answers, rows: int) -> None:
+        self.faults.recent += int(np.isnan(answers.margins[max(self.faults.since - before, 0) : rows]).sum())
         wrong = np.array(sorted(row for row in answers.errors if row < rows), dtype=int)
         batch, errors = request.batch(wrong), [answers.errors[row] for row in wrong.tolist()]
         self.faults.add(request.first + wrong, batch.values, batch.seeds, answers.margins[wrong], errors)

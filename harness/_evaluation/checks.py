@@ -11,11 +11,12 @@ import numpy as np
 
 from .._errors import ConfigError
 from .._scenario.scenario import Scenario
+from ..learning.surface import Surface
 from .caller import Caller
 from .diagnosis import why_failing, why_it_raised
 from .evaluator import Evaluator
 from .faults import Faults
-from .history import History
+from .history import FIRST_KEPT, History
 from .journal import Journal
 from .noise import agree, declared_noise, is_measured
 from .samples import Samples
@@ -27,7 +28,7 @@ LEAST_BUDGET = 100  # with less, none is reserved
 MATERIAL = 1e-2  # of a usual margin; rounding differs between batches, and a closed loop can grow it
 APART = 10  # times the scatter of repeats, by which a margin alone must differ from the same in a batch
 RECOUNTED = 40  # rows that settle a doubt about pass or fail outcomes, on top of the budget
-DOUBTFUL, CERTAIN = 1e-3, 1e-5  # p-values
+DOUBTFUL, CERTAIN = 3e-4, 1e-5  # p-values
 CODE_ERRORS = ("AttributeError", "IndexError", "KeyError", "NameError", "TypeError", "UnboundLocalError")
 DEPENDENT = (
     "A row's margin depends on the other rows of its batch: {}. Look for a norm, sum, mean, min or max with no axis=1, "
@@ -77,14 +78,14 @@ class SimulatorChecks:
         elif differ:
             self._note_difference()
 
-    def close(self, has_verdict: bool, needs_repeats: bool) -> None:
+    def close(self, needs_repeats: bool) -> None:
         """`needs_repeats` if a bound rests on the simulator's being repeatable."""
         self.refuse_a_mistake()
         sample, failures = self._history.sample.without_faults(), self._history.failures
         if self.reserved:
             is_due = self._scenario.batch_size != 1 and self._evaluator.remaining >= RESERVED - 6
         else:
-            is_due = bool(self._caller.workers.habits.takes_batches) and (has_verdict or self._looks_odd(sample))
+            is_due = bool(self._caller.workers.habits.takes_batches) and self._looks_odd(sample)
         if len(sample) < 4 or not (is_due or (needs_repeats and not self.noise)):
             return
         if not self.reserved or self._evaluator.remaining < RESERVED - 6:
@@ -96,10 +97,11 @@ class SimulatorChecks:
         first, second = self._margins(np.tile(chosen.points, (2, 1)), 1).reshape(2, -1)
         scale, known = _scale(sample.margins), ~np.isnan(first) & ~np.isnan(second)
         steady, same = agree(first, second, scale), agree(first, chosen.margins, scale, MATERIAL)
-        if (steady & ~same)[:2].all():
-            self._settle_dependence(
-                sample, chosen.margins[0], first[0], bool(all(steady) and is_measured(first[:2]).all())
-            )
+        with np.errstate(invalid="ignore"):
+            apart = ~same & (steady | (np.abs(first - chosen.margins) > APART * np.abs(first - second)))
+        if apart[:3].sum() >= 2:
+            is_plain = bool(steady.all() and apart[:2].all() and is_measured(first[:2]).all())
+            self._settle_dependence(sample, chosen.margins[apart][0], first[apart][0], is_plain)
         if (known & ~(steady & same)).any():
             self._note_difference()
 
@@ -128,7 +130,7 @@ class SimulatorChecks:
         if self._median is not None and self._median <= 0:
             cause = why_failing(np.array([self._median]))
             return [f"The median inputs fail, with a margin of {self._median:.4g}. A margin <= 0 is a failure. {cause}"]
-        if self._median is None and len(failing) > len(margins) / 2 and self._history.first_margins.max() <= 0:
+        if self._median is None and len(failing) > len(margins) / 2 and self._history.first.failed.all():
             return [
                 f"The median inputs seem to fail, as most calls do. A margin <= 0 is a failure. {why_failing(failing)}"
             ]
@@ -179,20 +181,38 @@ class SimulatorChecks:
         raise ConfigError(DEPENDENT.format(f"one gave {together:.6g} in the run, and {alone:.6g} twice alone"))
 
     def _looks_odd(self, sample: Samples) -> bool:
-        """Whether most draws fail, or the first ones, which ran alone, are unlike the rest."""
-        from scipy import stats
-
-        first, rest = self._history.first_margins, sample.margins[len(self._history.first_margins) :]
-        if len(rest) < len(first):
+        """Whether most draws fail, or the first ones, which ran alone, are unlike the rest. That costs no call."""
+        first = self._history.first.without_faults()
+        rest = sample[FIRST_KEPT:]
+        if not 0 < len(first) <= len(rest):
             return False
-        is_stuck = (first == first[0]).all() and (rest == first[0]).mean() < 0.1
-        return bool(
-            is_stuck or sample.failed.mean() > 0.75 or stats.ks_2samp(first, rest, method="asymp").pvalue < DOUBTFUL
+        if sample.failed.mean() > 0.75 or (
+            len(np.unique(first.margins)) == 1 < len(first) and (rest.margins == first.margins[0]).mean() < 0.1
+        ):
+            return True
+        if _are_unlike(first.margins, rest.margins):
+            return True
+        # What a surface through the rest leaves unexplained shows a far smaller shift.
+        if not np.isfinite(both := np.append(first.margins, rest.margins)).all() or np.abs(both).max() > 1e100:
+            return False
+        fitted, held_out = rest[::2], rest[1::2]
+        surface = Surface.fit(fitted.points, fitted.margins)
+        if surface is None:
+            return False
+        digits = MATERIAL * _scale(both) or 1.0  # rounding must not count
+        return _are_unlike(
+            *(np.round((surface.score(each.points) + each.margins) / digits) for each in (first, held_out))
         )
 
     def _go_on_top(self) -> None:
         apart = replace(self._caller, faults=Faults(list(self._scenario.inputs), 1.0), journal=Journal())
         self._evaluator = Evaluator(self._scenario, RESERVED + RECOUNTED, apart)
+
+
+def _are_unlike(some: np.ndarray, others: np.ndarray) -> bool:
+    from scipy import stats
+
+    return bool(stats.ks_2samp(some, others, method="asymp").pvalue < DOUBTFUL)
 
 
 def _scale(margins: np.ndarray) -> float:

@@ -84,6 +84,7 @@ class Dispatch:
     habits: Habits
     batch_of: Callable[[np.ndarray], Batch]
     finished: Callable[[Finished], None]
+    singles: int = 0  # leading rows that run alone
     _running: dict["Future[Outcome]", _Attempt] = field(default_factory=dict)
     _again: deque[_Attempt] = field(default_factory=deque)
     _splits: list[_Split] = field(default_factory=list)
@@ -113,7 +114,7 @@ class Dispatch:
             return None
         if self._again:
             return None if self._again[0].alone and running else self._again.popleft()
-        if len(waiting) and self.habits.one_at_a_time:
+        if len(waiting) and (self.habits.one_at_a_time or waiting[0] < self.singles):
             return _Attempt(waiting[:1])
         size = len(waiting) and self.pace.next_size(len(waiting), [len(each.rows) for each in running], capacity)
         return _Attempt(waiting[:size]) if size else None

@@ -22,8 +22,10 @@ class Fault:
 
 
 class Faults:
-    def __init__(self, inputs: list[str], max_share: float) -> None:
-        self._inputs, self._max_share = inputs, max_share
+    def __init__(self, inputs: list[str], max_share: float, since: int = 0) -> None:
+        """Only the calls after the first `since` can stop the run, or an earlier look's would hide an outage."""
+        self._inputs, self._max_share, self.since = inputs, max_share, since
+        self.recent = 0  # faults among those calls
         self.count = 0
         self.passing, self.first_passing = 0, ""  # errors that did not come back, of a simulator that repeats itself
         self.kept: list[Fault] = []
@@ -50,11 +52,12 @@ class Faults:
 
         Part of a request stops it only if the share is far past the limit, so that chance alone does not.
         """
-        counts = self.count + np.cumsum(faulty)
+        calls = calls_before + 1 + np.arange(len(faulty)) - self.since
+        counts = self.recent + np.cumsum(faulty & (calls > 0))
         limits = np.full(len(faulty), (1 + self._max_share) / 2)
         if whole:
             limits[-1] = self._max_share
-        past = (counts >= LEAST_TO_STOP) & (counts > limits * (calls_before + 1 + np.arange(len(faulty))))
+        past = (counts >= LEAST_TO_STOP) & (counts > limits * calls)
         return int(past.argmax()) + 1 if past.any() else None
 
     def stop(self, calls: int) -> RunError:
@@ -66,7 +69,8 @@ class Faults:
                 "lay outside it and is gone, resume. Otherwise mend it, and start a new run."
             )
         return RunError(
-            f"{self.count:,} of the first {calls:,} calls were faults, more than max_fault_share={self._max_share:g}. "
+            f"{self.recent:,} of the first {calls - self.since:,} {'new ' * bool(self.since)}calls were faults, "
+            f"more than max_fault_share={self._max_share:g}. "
             f"{self.first()} {remedy}"
         )
 

@@ -6,7 +6,7 @@ from .samples import Samples
 
 ROWS_KEPT, VALUES_KEPT = 4000, 4_000_000
 MOST_RECORDS = 200
-FIRST_KEPT = 8  # a batch grows only after this many single rows
+FIRST_KEPT = 8  # calls, each of which runs in a batch of its own
 FAILURES_KEPT = 10_000  # the most likely ones
 FAILURE_VALUES_KEPT = 2_000_000  # fewer rows when they are long
 
@@ -37,7 +37,7 @@ class History:
         self._most_failures = min(FAILURES_KEPT, FAILURE_VALUES_KEPT // dimension)
         self._parts = [Samples.empty(dimension)]
         self._count, self._stride = 0, 1
-        self.first_margins = np.empty(0)
+        self.first = Samples.empty(dimension)
 
     @property
     def sample(self) -> Samples:
@@ -47,7 +47,7 @@ class History:
     def add(self, samples: Samples, calls: np.ndarray) -> None:
         """`calls` are their indices in the journal."""
         first, self._count = self._count, self._count + len(samples)
-        self.first_margins = np.append(self.first_margins, samples.margins[: max(FIRST_KEPT - first, 0)])
+        self.first += samples[: max(FIRST_KEPT - first, 0)]
         numbers, failed = first + 1 + np.arange(len(samples)), samples.really_failed
         self.nearest_failure.offer(numbers[failed], np.linalg.norm(samples.points[failed], axis=1))
         self.lowest_margin.offer(numbers, np.where(samples.faulty, np.inf, samples.margins))

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._scenario.scenario import Scenario, located
+from .._scenario.scenario import Scenario, gives, located
 from .journal import Journal
 from .records import Record
 from .samples import Samples
 from .seeds import seeds_for
 
 BLOCK_VALUES = 1_000_000
+SAME_MAP = 1e-4  # relative; another SciPy may invert a far tail differently
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class StoredCalls:
     @property
     def has_inputs(self) -> np.ndarray:
         return ~np.isnan(self.inputs[:, 0])
+
+    def were_drawn_by(self, scenario: Scenario) -> bool:
+        """Whether the scenario still maps each stored point to the inputs stored with it."""
+        rows = ~np.isnan(self.points[:, 0])
+        return bool(gives(scenario, self.points[rows], self.inputs[rows], SAME_MAP).all())
 
     def samples(self, scenario: Scenario) -> tuple[Samples, np.ndarray]:
         """Those that can be placed in the scenario's standard coordinates, and their calls."""

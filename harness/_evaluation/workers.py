@@ -11,6 +11,7 @@ import numpy as np
 from .._config.settings import Settings
 from .._scenario.scenario import Scenario
 from .dispatch import Dispatch, Finished, Habits
+from .history import FIRST_KEPT
 from .pacing import Pace
 from .request import Request
 from .simulator import Executor, Simulator
@@ -42,7 +43,7 @@ class Workers:
         self.warnings: dict[str, None] = {}  # from the margin, in order
         self._pace = Pace(scenario.dimension, scenario.batch_size)
         self._settings, self._executor, self._simulating = settings, executor, simulating
-        self._started = False
+        self._started, self._is_fixed = False, scenario.batch_size is not None
 
     def simulate(self, request: Request, rows: np.ndarray, finished: Callable[[Finished], None]) -> None:
         def observed(batch: Finished) -> None:
@@ -50,12 +51,15 @@ class Workers:
             finished(batch)
 
         pace, started = _Exactly(request.size) if request.size else self._pace, time.perf_counter()
+        # Batches that grow begin with single rows anyway. The checks compare those with the rest.
+        singles = FIRST_KEPT - request.first if self._is_fixed and not request.size else 0
         try:
             with self._simulating():
                 if not self._started:
                     self._started = True
                     self._executor.start(self.simulator, self._settings.workers)
-                Dispatch(self._executor, pace, self._settings.retries, self.habits, request.batch, observed).run(rows)
+                retries = self._settings.retries
+                Dispatch(self._executor, pace, retries, self.habits, request.batch, observed, singles).run(rows)
         finally:
             self.seconds += time.perf_counter() - started
 

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
-from .findings import Estimate, Findings
+from scipy.special import ndtr
+
+from .findings import Bound, Estimate, Findings
 from .result import Result
 from .wording import percent
 
@@ -26,6 +28,9 @@ class Looks:
     def next_confidence(self) -> float:
         return 1 - self.next_risk if self.risks else self.confidence
 
+    def and_one_more(self) -> "Looks":
+        return Looks(self.confidence, (*self.risks, self.next_risk))
+
     def left(self, spent: float) -> float:
         """Over all looks, once the next has spent its risk `spent` times."""
         if not self.risks and spent == 1:
@@ -47,16 +52,29 @@ def with_refutations(findings: Findings, earlier: list[Result]) -> Findings:
     return replace(findings, assumptions=findings.assumptions | refuted)
 
 
-def pooled(findings: Findings, calls: int, earlier: Result) -> Findings:
+def pooled(findings: Findings, calls: int, earlier: Result, faults: int = 0, nearest: float = math.inf) -> Findings:
     """Add what `earlier` showed from other calls than the `calls` behind `findings`.
 
-    A bound that assumes something is not carried over, as the new calls may tell against its assumption.
+    `faults` is the run's count by now, and `nearest` the distance of its likeliest failure.
     """
-    carried = [bound for bound in earlier.bounds if bound.grade == "certified" and not bound.assumes]
+
+    def stands(bound: Bound) -> bool:
+        """One that assumes something is carried over only if nothing since tells against it."""
+        if not bound.assumes or bound.side == "lower":
+            return True
+        least = float(ndtr(-nearest)) if "convex" in bound.assumes else 0.0
+        return faults <= earlier.faults and bound.value >= max(
+            least, new.value - CLEAR_GAP * new.std_error if new else 0
+        )
+
+    new, old = findings.estimate, earlier.estimate
+    carried = [bound for bound in earlier.bounds if bound.grade == "certified" and stands(bound)]
     findings = findings.with_bounds([*findings.every_bound(), *carried])
+    if new and (lower := findings.lower) and new.value + CLEAR_GAP * new.std_error < lower.value:
+        warning = "The estimate has not converged: it lies below the certified lower bound. Raise the budget."
+        findings = replace(findings, status="not_converged", warnings=[*findings.warnings, warning])
     if earlier.blind_spot and not (findings.blind_spot and findings.blind_spot.draws >= earlier.blind_spot.draws):
         findings = replace(findings, blind_spot=earlier.blind_spot)
-    new, old = findings.estimate, earlier.estimate
     if not (new and old and new.std_error and old.std_error and findings.status == earlier.status == "complete"):
         return findings
     spread = math.hypot(new.std_error, old.std_error)

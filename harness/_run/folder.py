@@ -11,6 +11,7 @@ from .._config.settings import MAY_CHANGE, REVISABLE
 from .._errors import ConfigError
 from .._evaluation.journal import Journal
 from .._evaluation.seeds import seeds_for
+from .._evaluation.stored_calls import stored_calls
 from .._report.collect import collect_plot_data
 from .._report.page import warn_on_failure
 from .._report.plot_data import PlotData
@@ -64,7 +65,8 @@ class RunFolder(Folder):
                 self.manifest = replace(self.manifest, fingerprints=[self.fingerprint.stored()])
                 store_reused(self.path / REUSED, reused, job.scenario)
             with closing(Journal(self.path / JOURNAL)) as journal:
-                if not self.finished:
+                self._require_same_draws(journal)
+                if self.extended or not self.finished:
                     journal.retry_outage()
                 job.connect(journal, reused)
                 yield self
@@ -102,6 +104,11 @@ class RunFolder(Folder):
         look = Look(len(self.manifest.restarts), self._job.settings.budget, risk)
         self.manifest = replace(self.manifest, looks=[*self._other_looks(), look])
 
+    @property
+    def calls_looked_at(self) -> int:
+        """The budget of the last look."""
+        return max((look.budget for look in self._other_looks()), default=0)
+
     def earlier_files(self) -> list[str]:
         return self.kept(RESULT)
 
@@ -113,7 +120,8 @@ class RunFolder(Folder):
         return results, next((each for each in results[::-1] if restarts.get(each.options["budget"], now) < now), None)
 
     def unfinished(self, findings: Findings) -> Result:
-        return self._job.result_of(findings, self._job.settings.confidence, self.earlier_files())
+        confidence = self._job.settings.confidence
+        return self._job.result_of(findings, confidence, confidence, self.earlier_files())
 
     def note_scenario(self) -> None:
         """A margin may change what it holds as it runs, and the same object may be given again to resume."""
@@ -187,10 +195,10 @@ class RunFolder(Folder):
     def _require_same_options(self, stored: Manifest) -> None:
         asked = self.manifest
         for name, value in asked.settings.items():
-            if name not in (*MAY_CHANGE, *REVISABLE) and stored.settings.get(name) != value:
-                raise ConfigError(
-                    f"The run in {self.path} has {name}={stored.settings.get(name)}, not {value}. {RESTORE}"
-                )
+            was = stored.settings.get(name)
+            is_same = Path(was) == Path(value) if name == "reuse" and was and value else was == value
+            if name not in (*MAY_CHANGE, *REVISABLE) and not is_same:
+                raise ConfigError(f"The run in {self.path} has {name}={was}, not {value}. {RESTORE}")
         if asked.settings["budget"] < (budget := stored.settings["budget"]):
             raise ConfigError(f"The run in {self.path} has budget={budget}, which can only grow. Give at least that.")
         for kind, choice in stored.choices.items():
@@ -199,6 +207,14 @@ class RunFolder(Folder):
                     f"The {kind} has changed since the run in {self.path} began: it was {choice.name} with "
                     f"{dict(choice.options) or 'no options'}. {RESTORE}"
                 )
+
+    def _require_same_draws(self, journal: Journal) -> None:
+        """The fingerprint tries the inputs' transform at a few points, and this at every stored one."""
+        scenario = self._job.scenario
+        if not all(each.were_drawn_by(scenario) for each in stored_calls(journal, scenario.dimension, None, None)):
+            raise ConfigError(
+                f"The scenario has changed since the run in {self.path} began: it draws other inputs. {RESTORE}"
+            )
 
     def _is_in_doubt(self, known: list[dict[str, str]]) -> bool:
         """Refuses a scenario that has surely changed."""

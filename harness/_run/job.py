@@ -23,6 +23,7 @@ from .._evaluation.faults import Faults
 from .._evaluation.history import History
 from .._evaluation.journal import Journal
 from .._evaluation.records import Record
+from .._evaluation.request import Diverged
 from .._evaluation.samples import Samples
 from .._evaluation.seeds import SEEDS, takes_seeds
 from .._evaluation.stored_calls import StoredCalls, stored_calls
@@ -71,8 +72,8 @@ class Job:
         is_watched = bool(self.scenario.monotone or self.scenario.convex) and not self.scenario.deterministic
         generators = generators_of(self.scenario) if is_watched else None
         self._workers = Workers(self.scenario, settings, self._built["executor"], self._simulating, generators)
-        self.is_judged = settings.require is not None  # for the first time
-        self.before_calls: Callable[[], None] = lambda: None
+        self.before_storing: Callable[[], None] = lambda: None
+        self.may_simulate = True
 
     def manifest(self) -> Manifest:
         """With every default filled in, so that a default written out is the same choice."""
@@ -119,11 +120,16 @@ class Job:
         confidence: float,
         first: int = 0,
         restarts: int = 0,
+        looked_at: int = 0,
         on_recovered: Callable[[Record], None] | None = None,
     ) -> Findings:
-        """Start the estimator at the journal's call `first`, with what the calls before it leave of `budget`."""
+        """Start the estimator at the journal's call `first`, with what the calls before it leave of `budget`.
+
+        `looked_at` is how many calls an earlier result rested on.
+        """
         built, hook, earlier = self._built, self._registry.hook, self._recall(first)
         self._caller.on_recovered = on_recovered or self.journal.append
+        self._caller.before_storing, self.faults.since = self.before_storing, self.paid if restarts else looked_at
         if budget <= self.paid:
             raise BudgetTooSmall(0, LEAST_BUDGET)
 
@@ -158,11 +164,9 @@ class Job:
             raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
         findings = typed(findings, confidence)
         if evaluator.calls:
-            self.checks.close(self.is_judged, any(map(needs_repeats, findings.every_bound())))
+            self.checks.close(any(map(needs_repeats, findings.every_bound())))
         if self._reused and evaluator._reused_was_read:
-            note = (
-                f"{len(self._reused):,} calls from {self.settings.reuse} steered the search. No figure rests on them."
-            )
+            note = f"{len(self._reused):,} calls from {self.settings.reuse} served only to steer the search."
             return replace(findings, notes=[*findings.notes, note])
         unused = [f"This estimator makes no use of reuse={self.settings.reuse}."] * bool(self._reused)
         return replace(findings, warnings=[*findings.warnings, *unused])
@@ -183,10 +187,11 @@ class Job:
         findings = replace(findings, warnings=[*warnings, *findings.warnings])
         return review(findings, self.scenario, self.history.failures.points)
 
-    def result_of(self, findings: Findings, confidence: float, earlier: list[str]) -> Result:
+    def result_of(self, findings: Findings, confidence: float, next_confidence: float, earlier: list[str]) -> Result:
+        """`next_confidence` is that of a further look, which any advice must allow for."""
         settings, simulating = self.settings, self._workers.seconds
         findings = replace(findings, warnings=findings.warnings + self._registry.warnings)
-        verdict, decision = judged(findings, settings.require, settings.evidence, self.calls, settings.confidence)
+        verdict, decision = judged(findings, settings.require, settings.evidence, self.calls, next_confidence)
         seconds = time.perf_counter() - self._started
         result = Result(
             **vars(findings),
@@ -234,7 +239,8 @@ class Job:
     @contextmanager
     def _simulating(self) -> Iterator[None]:
         """The simulator gets the caller's BLAS threads back."""
-        self.before_calls()
+        if not self.may_simulate:
+            raise Diverged
         with self._blas.limit(limits=self._callers_threads):
             yield
 

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._config.options import resolve_options
 from .._config.settings import Settings
 from .._errors import BudgetTooSmall, ConfigError, HarnessError, RunError
@@ -54,18 +56,16 @@ def execute(
 
 
 def _perform_in(folder: RunFolder, job: Job) -> Result:
-    if folder.in_doubt:
-        confirm_scenario(folder, job)
+    doubts = confirm_scenario(folder, job) if folder.in_doubt else []
     if folder.finished and not folder.extended:
         return _decided_anew(folder, job, folder.finished)
     if folder.extended:
         recover_inputs(folder, job, job.journal.append)
-    job.before_calls = folder.begin
-    job.is_judged &= not (folder.finished and folder.finished.decision and folder.finished.repeatable)
+    job.before_storing = folder.begin
     try:
         if not folder.resumed:
             folder.begin()
-        result = _carried_on(folder, job)
+        result = _carried_on(folder, job, doubts * folder.extended)
     except BaseException as error:
         if isinstance(error, ConfigError) and job.calls <= LEAST_TO_STOP and not folder.resumed:
             folder.discard()
@@ -73,19 +73,23 @@ def _perform_in(folder: RunFolder, job: Job) -> Result:
             with suppress(RunError):  # a full disk must not hide why the run stopped
                 folder.save(folder.unfinished(_stopped_by(error)))
         raise
+    if not folder.begun:
+        return _decided_anew(folder, job, result)
     folder.save(result)
     return result
 
 
-def _carried_on(folder: RunFolder, job: Job) -> Result:
+def _carried_on(folder: RunFolder, job: Job, doubts: list[str]) -> Result:
     """Replay the journal while the requests match. Otherwise start the estimator again from the stored calls."""
     try:
         findings = _estimated(folder, job)
+        if folder.finished and not folder.begun:  # the method wants no more calls, so there is nothing new to look at
+            return folder.finished
     except Diverged:
         folder.restart()
         findings = _estimated(folder, job)
     folder.begin()
-    findings = replace(findings, warnings=[*_origins(folder, job), *findings.warnings])
+    findings = replace(findings, warnings=[*doubts, *_origins(folder, job), *findings.warnings])
     result, risk = _concluded(job, findings, folder.looks(), *folder.earlier_results())
     if findings.estimate or findings.every_bound():
         folder.note_look(risk)
@@ -96,7 +100,8 @@ def _estimated(folder: RunFolder, job: Job) -> Findings:
     restarts = folder.manifest.restarts
     first, unused = (restarts[-1].first, restarts[-1].unused) if restarts else (0, 0)
     try:
-        return job.estimate(job.settings.budget - unused, folder.looks().next_confidence, first, len(restarts))
+        confidence = folder.looks().next_confidence
+        return job.estimate(job.settings.budget - unused, confidence, first, len(restarts), folder.calls_looked_at)
     except BudgetTooSmall as small:
         if not restarts:
             raise
@@ -117,9 +122,10 @@ def _concluded(
         warning = "The new calls found no failure, though the stored ones hold some."
         findings = replace(findings, status="not_converged", warnings=[*findings.warnings, warning])
     if separate:
-        findings = pooled(findings, job.calls - job.paid, separate)
+        nearest = np.linalg.norm(job.history.failures.points, axis=1).min(initial=np.inf)
+        findings = pooled(findings, job.calls - job.paid, separate, job.faults.count, float(nearest))
     findings = job.reviewed(replace(findings, warnings=[*looks.warnings(spent), *findings.warnings]), earlier)
-    return job.result_of(findings, looks.left(spent), []), looks.next_risk * spent
+    return job.result_of(findings, looks.left(spent), looks.and_one_more().next_confidence, []), looks.next_risk * spent
 
 
 def _origins(folder: RunFolder, job: Job) -> list[str]:
@@ -150,7 +156,8 @@ def _decided_anew(folder: RunFolder, job: Job, stored: Result) -> Result:
     if is_settled and all(stored.options[name] == value for name, value in asked.items()):
         folder.ensure_report()
         return stored
-    verdict, decision = judged(result, settings.require, settings.evidence, result.calls, settings.confidence)
+    following = Looks(settings.confidence, tuple(look.risk for look in folder.manifest.looks)).next_confidence
+    verdict, decision = judged(result, settings.require, settings.evidence, result.calls, following)
     return folder.revise(replace(result, verdict=verdict, decision=decision, options=result.options | asked))
 
 

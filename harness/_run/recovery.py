@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
-from typing import NoReturn
 
 from .._errors import ConfigError, RunError
 from .._evaluation.records import Record
@@ -17,18 +16,15 @@ from .job import Job
 
 def recover_inputs(folder: RunFolder, job: Job, take: Callable[[Record], None]) -> None:
     """Replay a journal of format 1 as far as it goes, with no new call, and pass on each record that it matches."""
-
-    def stop() -> NoReturn:
-        raise Diverged
-
     if job.journal.has_format_1 and not folder.manifest.restarts:
-        job.before_calls = stop
+        job.may_simulate = False
         with suppress(Diverged, RunError):
             job.estimate(folder.earlier_budget, job.settings.confidence, on_recovered=take)
+        job.may_simulate = True
 
 
-def confirm_scenario(folder: RunFolder, job: Job) -> None:
-    """Repeat a few stored calls, and refuse the scenario unless they agree."""
+def confirm_scenario(folder: RunFolder, job: Job) -> list[str]:
+    """Repeat a few stored calls, and refuse the scenario unless they agree. Returns any doubt that remains."""
     scenario, check = job.scenario, SpotCheck()
     recover_inputs(
         folder, job, lambda each: check.consider(as_columns([each], scenario.dimension, job.call_seed, scenario))
@@ -48,10 +44,9 @@ def confirm_scenario(folder: RunFolder, job: Job) -> None:
             f"The scenario has changed, as far as can be told. {doubt}, and repeating a few calls did not show it to "
             f"be the same. {RESTORE}"
         )
-    if repeated and (folder.fingerprint.custom or not is_older):
-        warnings.warn(
-            f"{doubt}. {repeated} repeated calls agreed, so the journal is kept. If you changed the simulator, start "
-            "again in a new folder.",
-            stacklevel=1,
-        )
     folder.confirm()
+    if not repeated or (is_older and not folder.fingerprint.custom):
+        return []
+    doubt += f". {repeated} repeated calls agreed, so the journal is kept. If you changed anything, start a new run."
+    warnings.warn(doubt, stacklevel=1)
+    return [doubt]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .._campaign.jobs import Campaign, Job
 from .._report.page import warn_on_failure
+from .._results.looks import Looks
 from .._results.noise import allow_for_noise
 from .._results.result import Result
 from .._results.review import withdraw_refuted, without_discredited_ends
@@ -46,7 +47,8 @@ def _in_the_light_of(result: Result, others: list[tuple[Job, Result]]) -> Result
     if revised is result:
         return result
     revised, options = without_discredited_ends(revised), result.options
-    verdict, decision = judged(revised, options["require"], options["evidence"], result.calls, options["confidence"])
+    following = Looks(options["confidence"]).and_one_more().next_confidence
+    verdict, decision = judged(revised, options["require"], options["evidence"], result.calls, following)
     return replace(revised, verdict=verdict, decision=decision)
 
 

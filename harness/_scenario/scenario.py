@@ -171,16 +171,21 @@ class Scenario:
         return dict(zip(self.inputs, self.to_physical(point[None])[0].tolist(), strict=True))
 
 
+def gives(scenario: Scenario, points: np.ndarray, values: np.ndarray, tolerance: float = ROUND_TRIP) -> np.ndarray:
+    """Which standard `points`, (n, d), the scenario maps to these physical `values`."""
+    spread = np.abs(np.subtract(*scenario.to_physical(np.outer([1.0, -1.0], np.ones(scenario.dimension)))))
+    right = np.isfinite(points).all(axis=1)
+    if right.any():
+        mapped = scenario.to_physical(points[right])
+        right[right] = np.isclose(mapped, values[right], tolerance, tolerance * spread).all(axis=1)
+    return right
+
+
 def located(scenario: Scenario, values: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Standard coordinates, (n, d), that give the physical `values`, or NaN. `points` are tried first."""
-    spread = np.abs(np.subtract(*scenario.to_physical(np.outer([1.0, -1.0], np.ones(scenario.dimension)))))
 
     def checked(points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        right = np.isfinite(points).all(axis=1)
-        right[right] = np.isclose(
-            scenario.to_physical(points[right]), values[right], ROUND_TRIP, ROUND_TRIP * spread
-        ).all(axis=1)
-        return np.where(right[:, None], points, np.nan)
+        return np.where(gives(scenario, points, values)[:, None], points, np.nan)
 
     points = checked(points, values)
     if (lost := np.isnan(points[:, 0]) & np.isfinite(values).all(axis=1)).any():

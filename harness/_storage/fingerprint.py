@@ -53,7 +53,9 @@ class Fingerprint:
         declared.append(repr([scenario.monotone, bool(scenario.convex), scenario.sum_of_terms]))
         declared += [] if scenario.version is None else [scenario.version]
         walk = _Walk(sources or Sources())
-        walk.explore(scenario.margin if scenario.resource is None else [scenario.margin, scenario.resource])
+        is_own = not is_built_in(type(scenario.transform).__module__)
+        others = [*[scenario.resource] * (scenario.resource is not None), *[scenario.transform] * is_own]
+        walk.explore([scenario.margin, *others] if others else scenario.margin)
         # Bytecode differs between versions of Python, so the version is part of the code.
         code = _digest([sys.version_info[:2], sorted(walk.code)])
         return cls(_digest(declared), code, walk.held.hexdigest()[:16], walk.built_in, bool(walk.code))

@@ -89,7 +89,7 @@ def _missed_a_mode(findings: Findings, before: Samples, after: Samples) -> bool:
 
 def _advice(run: Run) -> str:
     """What a declaration would buy; docs/benchmarks.md has the measurements behind it."""
-    floor = -np.log(1 - run.confidence) / run.evaluator.budget
+    floor = -np.log(1 - run.confidence) / (run.evaluator.budget + len(run.evaluator.earlier))
     dimension = run.scenario.dimension
     monotone = "usually within 25%" if dimension < BAND_INPUTS else f"but a loose one at {dimension} inputs"
     return (

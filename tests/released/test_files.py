@@ -94,7 +94,7 @@ def test_a_finished_run_is_decided_anew_extended_and_reused(cli):
     assert result_in("finished")["confidence"] == 0.925 and cli("resume", "campaign", "budget=1500")[0] == 0
     assert len(harness.load("campaign/0").table().dropna(subset="gap")) == 1500
     options = ["--plugins", "plugin.py", "scenario=vectorised", "budget=1000"]
-    assert "steered" in cli(*options, f"reuse={FILES / 'finished'}")[1]
+    assert "to steer" in cli(*options, f"reuse={FILES / 'finished'}")[1]
 
 
 @same_python

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -62,7 +63,8 @@ def test_the_least_extension_is_enough_and_a_smaller_one_changes_nothing(estimat
     with pytest.raises(harness.ConfigError, match="can only grow"):
         harness.run(scenario, budget=999, out=tmp_path, resume=True)
     assert files_of(tmp_path) == before
-    assert harness.run(scenario, budget=1100, out=tmp_path, resume=True).upper.value > Q(3)
+    upper = harness.run(scenario, budget=1100, out=tmp_path, resume=True).upper
+    assert upper.grade == "certified" and Q(3) < upper.value < 100 * Q(3)
 
 
 def test_an_extension_that_is_interrupted_ends_as_an_unbroken_one(tmp_path, monkeypatch):
@@ -175,3 +177,33 @@ def test_estimates_are_pooled_only_if_they_agree(new, status, value):
     object.__setattr__(earlier, "estimate", estimate(1))
     findings = pooled(Findings(estimate=estimate(new)), 100, earlier)
     assert (findings.status, findings.estimate.value) == (status, pytest.approx(value * 1e-6))
+
+
+def test_an_outage_stops_an_extension_and_leaves_no_fault(tmp_path):
+    scenario = normal_scenario(lambda x: float((tmp_path / "licence").read_text()) - x[:, 0])
+    for estimator in ("naive_mc", "cross_entropy"):
+        (tmp_path / "licence").write_text("2")
+        harness.run(scenario, estimator=estimator, budget=1000, out=(out := tmp_path / estimator))
+        (tmp_path / "licence").unlink()
+        with pytest.raises(harness.RunError, match="20 of the first 20 new calls"):
+            harness.run(scenario, budget=2000, out=out, resume=True)
+        (tmp_path / "licence").write_text("2")
+        assert harness.run(scenario, out=out, resume=True).faults == 0
+
+
+def test_an_extension_that_makes_no_call_costs_nothing(tmp_path):
+    first = harness.run(half_space(1), estimator={"name": "naive_mc", "stop_after_failures": 3}, out=tmp_path)
+    later = harness.run(half_space(1), budget=20_000, out=tmp_path, resume=True)
+    assert (later.bounds, later.confidence, later.earlier) == (first.bounds, 0.95, [])
+
+
+def test_the_advised_budget_allows_for_the_cost_of_a_look(tmp_path):
+    first = harness.run(half_space(9), estimator="naive_mc", budget=1000, require=2e-3, out=tmp_path)
+    budget = int(re.search(r"naive_mc budget=(\d+)", first.decision.advice)[1])
+    assert harness.run(half_space(9), budget=budget, out=tmp_path, resume=True).verdict == "pass"
+
+
+def test_an_estimate_below_an_earlier_lower_bound_has_not_converged():
+    earlier = harness.run(half_space(1), estimator="naive_mc", budget=100)
+    object.__setattr__(earlier, "status", "not_converged")
+    assert pooled(Findings(estimate=Estimate(1e-6, 1e-7, (0, 2e-6))), 100, earlier).status == "not_converged"

@@ -39,7 +39,7 @@ def test_calls_from_another_failure_set_make_no_certified_bound_wrong(estimator,
     )
     certified = [bound for bound in result.bounds if bound.grade == "certified"]
     assert certified and all((bound.value > Q(distance)) == (bound.side == "upper") for bound in certified)
-    assert all(each.verdict != "refuted" for each in result.assumptions.values()) and "steered" in result.notes[-1]
+    assert all(each.verdict != "refuted" for each in result.assumptions.values()) and "to steer" in result.notes[-1]
 
 
 def test_a_mode_that_the_old_version_lacked_is_still_found(safer):

@@ -175,3 +175,24 @@ def test_an_option_that_a_later_release_adds_is_no_change(tmp_path):
     manifest["choices"]["estimator"]["options"] = {}
     (tmp_path / "run.json").write_text(json.dumps(manifest))
     assert figures(harness.run(half_space(2), out=tmp_path, resume=True)) == figures(whole)
+
+
+@pytest.mark.parametrize("own", ["transform", "subclass"])
+def test_inputs_that_change_only_far_out_are_a_change(own, tmp_path):
+    def scenario(cap):
+        def to_physical(self, points):
+            return np.minimum(points, cap)
+
+        if own == "subclass":
+            return type("Capped", (harness.Scenario,), {"to_physical": to_physical})(
+                "test", {"x": stats.norm()}, margin
+            )
+        transform = type("Capped", (harness.Transform,), {"to_physical": to_physical})()
+        return harness.Scenario("test", ["x"], margin, transform=transform)
+
+    def margin(x):
+        return 3.6 - x[:, 0]
+
+    harness.run(scenario(3.5), budget=1000, out=tmp_path)
+    with pytest.raises(harness.ConfigError, match="has changed"):
+        harness.run(scenario(10), budget=1200, out=tmp_path, resume=True)

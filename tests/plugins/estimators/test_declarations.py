@@ -10,16 +10,12 @@ import harness
 from benchmarks.coverage import flagged, one_run
 from benchmarks.problems import BUILT_IN, PROBLEMS
 from harness._results.review import review
-from harness.hookspecs import Bound, Findings, Run
+from harness.hookspecs import Bound, Findings
 from harness.plugins.estimators import monotone_band
 from harness.plugins.estimators._steps.stages import trained_on
 from harness.plugins.estimators.convex_bound import convex_upper
 from harness.scenarios import emergency_braking, idm
-from tests.helpers import Q, assert_close, evaluator_for, half_space, normal_scenario
-
-
-def run_on(scenario, budget, seed):
-    return Run(scenario, evaluator_for(scenario, budget), None, None, np.random.default_rng(seed), 0.95)
+from tests.helpers import Q, assert_close, evaluator_for, half_space, normal_scenario, run_on
 
 
 @pytest.mark.parametrize(
@@ -35,7 +31,7 @@ def test_a_declaration_certifies_both_bounds(name, basis, looseness):
 
 def test_the_convex_bound_is_exact_for_a_half_space_and_so_is_wrong_at_its_stated_rate():
     scenario = half_space(5, 20, convex=True)
-    bounds = np.array([convex_upper(run_on(scenario, 1500, seed), 1500, 0.2)[0].upper.value for seed in range(250)])
+    bounds = np.array([convex_upper(run_on(scenario, 1500, seed, 0.8), 1500)[0].upper.value for seed in range(250)])
     wrong = int((bounds < Q(5)).sum())
     assert wrong > 20 and not flagged(wrong, 250, 0.8)
     assert flagged(int((bounds / 2 < Q(5)).sum()), 250, 0.8)
@@ -49,8 +45,7 @@ def test_the_band_is_wrong_at_no_more_than_its_stated_rate(monkeypatch):
     samples = evaluator_for(scenario, 200).evaluate(3 * rng.standard_normal((200, 2)))
     surrogate, signs, truth = trained_on(samples, rng), np.array([1.0, -1.0]), Q(4 / 2**0.5)
     found = [
-        monotone_band.band_bounds(run_on(scenario, 100, seed), samples, surrogate, signs, 0.2, 0.2)[0]
-        for seed in range(150)
+        monotone_band.band_bounds(run_on(scenario, 100, seed, 0.8), samples, surrogate, signs)[0] for seed in range(150)
     ]
     for wrong in (sum(each.upper.value < truth for each in found), sum(each.lower.value > truth for each in found)):
         assert wrong > 8 and not flagged(wrong, 150, 0.8)
@@ -60,7 +55,7 @@ def test_draws_left_over_count_against_each_bound(monkeypatch):
     monkeypatch.setattr(monotone_band, "_affordable_draws", lambda *_: 100_000)
     result = harness.run(half_space(4, 4, signs=1), estimator="monotone_band", budget=1000)
     band = result.diagnostics["band"]
-    assert band["left_over"] > 1000 and result.calls == 1000
+    assert band["left_over"] > 1000 and result.calls <= 1000
     assert result.lower.value < band["mass"] * band["failures"] / 100_000
     assert result.upper.value > band["mass"] * (band["failures"] + band["left_over"]) / 100_000 > Q(4)
 

@@ -7,8 +7,8 @@ from scipy import stats
 import harness
 from benchmarks.problems import BUILT_IN, PROBLEMS
 from harness.learning.surface import Surface
+from harness.plugins.estimators._steps.estimation import combine
 from harness.plugins.estimators._steps.screening import Round, screen
-from harness.plugins.estimators.deep_prae_mod import combine
 from harness.statistics.means import Mean
 from tests.helpers import SAMPLERS, Counted, Q, assert_close, evaluator_for, half_space, normal_scenario
 
