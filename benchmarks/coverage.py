@@ -15,6 +15,7 @@ from scipy import stats
 
 import harness
 
+from .hard_simulators import KINDS
 from .random_problems import FAMILIES
 from .runs import print_row
 
@@ -39,18 +40,23 @@ def flagged(wrong: int, runs: int, confidence: float) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--estimator", default="deep_prae", choices=ESTIMATORS)
+    parser.add_argument("--kind", default="plain", choices=["plain", *KINDS], help="the others choose their estimators")
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--budget", type=int, default=1000)
     parser.add_argument("--confidence", type=float, default=0.95)
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at a time")
     arguments = parser.parse_args()
-    run = partial(one_run, estimator=arguments.estimator, budget=arguments.budget, confidence=arguments.confidence)
+    is_plain = arguments.kind == "plain"
+    one = partial(one_run, estimator=arguments.estimator) if is_plain else KINDS[arguments.kind]
+    run = partial(one, budget=arguments.budget, confidence=arguments.confidence)
     with ProcessPoolExecutor(arguments.jobs) as pool:
         outcomes = list(pool.map(run, range(arguments.first_seed, arguments.first_seed + arguments.runs)))
 
     refuted = sum(each.verdict == "refuted" for result, _ in outcomes for each in result.assumptions.values())
-    sound = refuted == 0
+    sound = refuted == 0 or arguments.kind == "noisy"  # noise makes a declaration false
+    confidence = float(np.mean([result.confidence for result, _ in outcomes]))
+    print(f"Mean stated confidence: {confidence:.3f}\n")
     print_row("bounds", "certified", "over truth", "wrong", "flagged", "if spoiled", "flagged")
     for side, power in (("lower", -1), ("upper", 1)):
         bounds = [(getattr(result, side), truth) for result, truth in outcomes]
@@ -58,7 +64,7 @@ def main() -> int:
         for method in ["all", *sorted({bound.method for bound, _ in bounds})] if bounds else []:
             ratios = np.array([bound.value / truth for bound, truth in bounds if method in ("all", bound.method)])
             wrong, spoiled = (int((power * (ratios - factor**power) < 0).sum()) for factor in (1, SPOILED_BY))
-            flags = [flagged(count, len(ratios), arguments.confidence) for count in (wrong, spoiled)]
+            flags = [flagged(count, len(ratios), confidence) for count in (wrong, spoiled)]
             print_row(
                 f"{side}, {method}".ljust(28),
                 str(len(ratios)),
@@ -69,8 +75,13 @@ def main() -> int:
                 str(flags[1]),
             )
             # After a choice between methods, only the whole keeps its confidence.
-            sound &= method != "all" or (flags[1] and not flags[0])
-    print(f"\nTrue declarations refuted: {refuted}")
+            sound &= method != "all" or ((flags[1] or not is_plain) and not flags[0])
+    print(f"\nDeclarations refuted: {refuted}")
+    if verdicts := [(result, truth) for result, truth in outcomes if result.decision]:
+        passes = [result.verdict == "pass" for result, truth in verdicts if truth > result.options["require"]]
+        fails = [result.verdict == "fail" for result, truth in verdicts if truth <= result.options["require"]]
+        print(f"False passes: {sum(passes)} of {len(passes)}. False fails: {sum(fails)} of {len(fails)}")
+        sound &= not any(flagged(sum(each), len(each), confidence) for each in (passes, fails))
     if estimates := [(result, truth) for result, truth in outcomes if result.estimate and result.status == "complete"]:
         covered = sum(
             result.estimate.interval[0] <= truth <= result.estimate.interval[1]

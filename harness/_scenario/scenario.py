@@ -227,11 +227,13 @@ def _require_usable(transform: object, dimension: int) -> None:
         raise ConfigError(f"transform must be an instance of a subclass of harness.Transform, not {transform!r}.")
     points = np.zeros((2 if dimension != 2 else 3, dimension))  # a square array would hide swapped axes
     try:
-        shape = transform.to_physical(points).shape
+        shape = (values := transform.to_physical(points)).shape
     except Exception as error:
         raise ConfigError(
             f"The transform's to_physical gave no array for {points.shape} zeros: {describe(error)}."
         ) from error
+    if not isinstance(values, np.ndarray):
+        raise ConfigError(f"The transform's to_physical gave a {type(values).__name__}. Return a NumPy array.")
     if shape != points.shape:
         raise ConfigError(
             f"The transform's to_physical gave shape {shape} for {points.shape}. Return a column for each input."

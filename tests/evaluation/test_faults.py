@@ -88,7 +88,7 @@ def test_a_simulator_that_breaks_at_extreme_inputs_is_survived():
     assert result.diagnostics["faults"]["count"] and result.estimate.value == pytest.approx(Q(4), rel=0.15)
 
 
-def test_a_passing_error_is_retried_and_leaves_no_trace():
+def test_a_passing_error_is_retried_and_only_reported():
     tried = set()
 
     def flaky(x):
@@ -98,7 +98,8 @@ def test_a_passing_error_is_retried_and_leaves_no_trace():
         return 2 - x[:, 0]
 
     result, steady = (harness.run(normal_scenario(m), estimator="naive_mc") for m in (flaky, lambda x: 2 - x[:, 0]))
-    assert tried and (result.estimate, result.warnings, result.calls) == (steady.estimate, [], 10_000)
+    assert tried and (result.estimate, result.faults, result.calls) == (steady.estimate, 0, 10_000)
+    assert len(result.warnings) == 1 and "did not come back" in result.warnings[0] and "licence" in result.warnings[0]
 
 
 @pytest.mark.parametrize("retries", [0, 1, 3])

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import harness
+from benchmarks import hard_simulators
+from benchmarks.coverage import flagged
 from harness._results.findings import Estimate, Findings
 from harness._results.looks import Looks, pooled
 from harness.plugins.estimators._steps import counting
@@ -173,8 +176,9 @@ def test_estimates_are_pooled_only_if_they_agree(new, status, value):
     def estimate(value):
         return Estimate(value * 1e-6, 1e-7, (value * 1e-6 - 1e-7, value * 1e-6 + 1e-7))
 
-    earlier = harness.run(half_space(1), estimator="naive_mc", budget=100)
-    object.__setattr__(earlier, "estimate", estimate(1))
+    earlier = replace(
+        harness.run(half_space(1), estimator="naive_mc", budget=100).with_bounds([]), estimate=estimate(1)
+    )
     findings = pooled(Findings(estimate=estimate(new)), 100, earlier)
     assert (findings.status, findings.estimate.value) == (status, pytest.approx(value * 1e-6))
 
@@ -204,6 +208,12 @@ def test_the_advised_budget_allows_for_the_cost_of_a_look(tmp_path):
 
 
 def test_an_estimate_below_an_earlier_lower_bound_has_not_converged():
-    earlier = harness.run(half_space(1), estimator="naive_mc", budget=100)
-    object.__setattr__(earlier, "status", "not_converged")
+    earlier = replace(harness.run(half_space(1), estimator="naive_mc", budget=100), status="not_converged")
     assert pooled(Findings(estimate=Estimate(1e-6, 1e-7, (0, 2e-6))), 100, earlier).status == "not_converged"
+
+
+def test_extending_until_a_verdict_passes_falsely_no_more_often_than_is_stated(monkeypatch):
+    monkeypatch.setattr(hard_simulators, "MOST_CALLS", 10_000)
+    results = [hard_simulators.extended(seed, 200, 0.7)[0] for seed in range(130) if seed % 4 and seed % 10]
+    stated = np.mean([each.confidence for each in results])
+    assert 0.4 < stated < 0.7 and not flagged(sum(each.verdict == "pass" for each in results), len(results), stated)

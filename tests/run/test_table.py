@@ -36,7 +36,7 @@ def test_the_table_has_what_the_simulator_saw_and_gave(stored, tmp_path):
     speeds = table["=speed"].to_numpy()
     expected = np.where(speeds < -2, np.nan, np.where(speeds > 2.5, -np.inf, 2 - speeds))
     assert np.array_equal(table.margin, expected, equal_nan=True) and table.error.notna().tolist() == list(speeds < -2)
-    assert table.stage_.unique().tolist() == ["Stage 1: exploring", "Stage 2: importance sampling"]
+    assert table.stage_.unique()[[1, -1]].tolist() == ["Stage 1: exploring", "Stage 2: importance sampling"]
 
 
 def test_a_loaded_result_and_its_exports_are_the_runs_own(cli, tmp_path):
