@@ -4,7 +4,7 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
@@ -40,7 +40,8 @@ class Table:
     `names` is the header, if there is one. `lines` is each row's line in the file. `text` gives, for each column
     that holds any text, the line and content of the first such cell. `labels` is the last column as text, if it
     was asked for. `titled` is whether any text stands above the data, a header included. `footers` are the
-    labels, such as `Mean`, of closing rows that may sum the others up.
+    labels, such as `Mean`, of closing rows that may sum the others up. `row_names` is the first column as text, if
+    it was asked for, and `above` is all the text above the data.
     """
 
     names: tuple[str, ...] | None
@@ -50,9 +51,11 @@ class Table:
     labels: list[str]
     titled: bool
     footers: list[Cell]
+    row_names: list[str] = field(default_factory=list)
+    above: str = ""
 
 
-def read_table(path: Path, *, several_columns: bool = False, labelled: bool = False) -> Table:
+def read_table(path: Path, *, several_columns: bool = False, labelled: bool = False, named_rows: bool = False) -> Table:
     """The table in a file. `several_columns` settles that lines such as `1,5` hold two numbers, not one."""
     try:
         if not path.is_file():
@@ -64,7 +67,7 @@ def read_table(path: Path, *, several_columns: bool = False, labelled: bool = Fa
         for encoding in encodings:
             try:
                 with path.open(encoding=encoding, newline="") as stream:
-                    return _read(stream, several_columns, labelled)
+                    return _read(stream, several_columns, labelled, named_rows)
             except UnicodeError:
                 continue
         raise TableError(f"it is not valid {encodings[0]}. Save it as CSV in UTF-8.")
@@ -76,7 +79,7 @@ def read_table(path: Path, *, several_columns: bool = False, labelled: bool = Fa
         raise TableError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from error
 
 
-def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
+def _read(stream: TextIO, several_columns: bool, labelled: bool, named_rows: bool) -> Table:
     source = (line.replace("\ufeff", "").rstrip("\x1a") for line in stream)  # DOS ends a file with Ctrl-Z
     lines = _sample(source)
     declared = layout.declared_separator(lines[0]) if lines else None
@@ -90,12 +93,13 @@ def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
         raise TableError("it is empty. Save the numbers in it.")
     header, start = layout.header_and_start(sample)
     width = len(sample[start][1])
-    numbers, parts, line_numbers, labels = _Numbers(), [], [], []
+    numbers, parts, line_numbers, labels, row_names = _Numbers(), [], [], [], []
     latest: deque[Row] = deque(maxlen=CHUNK_ROWS)
     rows = chain(sample[start:], rows)
     while chunk := list(islice(rows, min(max(CHUNK_CELLS // width, 1), CHUNK_ROWS))):
         parts.append(numbers.parse([_of_width(row, width) for row in chunk]))
         labels += [next(cell for cell in reversed(cells) if cell) for _, cells in chunk] if labelled else []
+        row_names += [cells[0] for _, cells in chunk] if named_rows else []
         latest.extend(chunk)
         line_numbers.append(np.array([line for line, _ in chunk]))
     numbers.require_one_reading(separator, width)
@@ -110,7 +114,8 @@ def _read(stream: TextIO, several_columns: bool, labelled: bool) -> Table:
             break
         width -= 1  # a separator at the end of every line
     named = tuple(names[:width]) if names else None
-    return Table(named, values[:, :width], numbered, numbers.text, labels, start > 0, _footers(list(latest)))
+    footers, above = _footers(list(latest)), " ".join(cell for _, cells in sample[:start] for cell in cells)
+    return Table(named, values[:, :width], numbered, numbers.text, labels, start > 0, footers, row_names, above)
 
 
 def _sample(source: Iterator[str]) -> list[str]:
