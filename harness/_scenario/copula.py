@@ -1,12 +1,16 @@
 """The usual transform: marginal distributions, joined by a Gaussian copula."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ConfigError
+from ..tables import TableError
+from ..tables.labelled import NotNumbers, labelled
+from ..tables.names import is_numbering, matched, positions
 from .marginal import Marginal
 from .transform import Transform
 
@@ -51,6 +55,31 @@ class Copula(Transform):
 
     def _scores(self, points: np.ndarray) -> np.ndarray:
         return points if self.factor is None else points @ self.factor.T
+
+
+def in_input_order(correlation: Any, names: list[str]) -> Any:
+    """A matrix with named rows or columns, as a DataFrame in the order of `names`. Any other is left as it is."""
+    if correlation is None or isinstance(correlation, np.ndarray):
+        return correlation
+    try:
+        matrix = labelled(correlation)
+        if matrix.values.ndim != 2 or len(set(matrix.values.shape)) > 1:
+            return correlation  # `_factor_of` says what shape it must have
+        sides = [
+            each if each and (positions(each, names) or not is_numbering(each)) else None for each in matrix.labels
+        ]
+        rows, columns = replace(matrix, labels=tuple(sides)).square()
+        if rows is None or columns is None:
+            return correlation
+        order = np.ix_(matched(rows, names, "the inputs"), matched(columns, names, "the inputs"))
+    except NotNumbers:
+        return correlation
+    except TableError as error:
+        raise ConfigError(f"correlation {error}") from None
+    import pandas as pd
+
+    # It keeps its names, so that a copy of the scenario with its inputs in another order matches them again.
+    return pd.DataFrame(matrix.values[order], index=names, columns=names)
 
 
 def _factor_of(correlation: ArrayLike | None, names: list[str], signs: np.ndarray | None) -> np.ndarray | None:
