@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ConfigError, describe, unknown
-from .copula import Copula
+from .copula import Copula, in_input_order
 from .inputs_file import Source, distribution_of, read_inputs
 from .transform import Transform
 
@@ -121,6 +121,7 @@ class Scenario:
         if is_own:
             _require_usable(self.transform, self.dimension)
         else:
+            object.__setattr__(self, "correlation", in_input_order(self.correlation, list(self.inputs)))
             object.__setattr__(self, "transform", Copula(self.inputs, self.correlation, self._signs()))
 
     def _read(self, path: str | os.PathLike[str]) -> None:
