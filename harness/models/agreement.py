@@ -8,7 +8,7 @@ from .failure import Failure
 from .forest import LEAF, Forest
 from .graph import ReluGraph
 from .known import Component
-from .loaded import LoadedModel, ModelError, first_line
+from .loaded import LoadedModel, ModelError, Unusable, first_line
 
 SAMPLES = 384
 SPLITS = 512
@@ -21,8 +21,7 @@ def checked_tolerance(
     model: LoadedModel, failure: Failure, components: Sequence[Component], rng: np.random.Generator
 ) -> float:
     """How far the plain form's excess may be from the real model's. Refuses more than rounding explains."""
-    count = max(SAMPLES // len(components), 8)
-    values = np.vstack([_samples(component, count, rng) for component in components])
+    values = sample_inputs(components, rng)
     if isinstance(model.plain, Forest):
         values = np.vstack([values, _beside_splits(model.plain, values, rng)])
     try:
@@ -33,7 +32,7 @@ def checked_tolerance(
     if real.scores.shape != plain.shape:
         raise _disagreement(model, f"has {plain.shape[1]} outputs in place of {real.scores.shape[1]}")
     if not (np.isfinite(real.scores).all() and np.isfinite(plain).all()):
-        raise ModelError(
+        raise Unusable(
             "The model gives NaN or infinity near the centre. Check its weights, scenario.center and scenario.sigma."
         )
     size = np.abs(plain).max()
@@ -51,9 +50,15 @@ def checked_tolerance(
 
 def _disagreement(model: LoadedModel, how: str) -> ModelError:
     return ModelError(
-        f"The model as the harness reads it does not match {model.library}: it {how}. No result would be sound. "
-        "Rebuild the model from plain layers or trees, or use it as the margin of a scenario of your own."
+        f"The model as the harness reads it does not match {model.library}: it {how}. "
+        "Rebuild the model from plain layers or trees."
     )
+
+
+def sample_inputs(components: Sequence[Component], rng: np.random.Generator) -> np.ndarray:
+    """Physical values, (n, d), on which to try a model. The first is a centre."""
+    count = max(SAMPLES // len(components), 8)
+    return np.vstack([_samples(component, count, rng) for component in components])
 
 
 def _samples(component: Component, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -2,15 +2,37 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from .loaded import LoadedModel, ModelError, Prediction, listed
+from .loaded import LoadedModel, ModelError, Prediction, Unusable, listed
 
 LINK_ROUNDING = 2  # floats by which a library's sigmoid may be off, on the scale of 1
 LARGEST_BLUR = 0.1  # in logits: beyond it the real model cannot tell on which side of a threshold it is
 SMALLEST_MARGIN = float(np.finfo(np.float32).tiny)
+
+
+@dataclass(frozen=True)
+class Question:
+    """A failure is the column `output` reaching `threshold`, or if that is None, a class other than `label`.
+
+    With `lowest`, the threshold is reached from above, and the class is that of the lowest score.
+    """
+
+    threshold: float | None
+    output: int | None
+    label: Any
+    lowest: bool
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.lowest else 1
+
+
+class Judge(Protocol):
+    def margins(self, prediction: Prediction) -> np.ndarray:
+        """(n,), and <= 0 where the model fails."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +71,12 @@ class ReachesThreshold(Failure):
 
 
 @dataclass(frozen=True)
+class FallsToThreshold(ReachesThreshold):
+    def happened(self, prediction: Prediction) -> np.ndarray:
+        return prediction.outputs[:, self.column] <= self.threshold
+
+
+@dataclass(frozen=True)
 class LosesLabel(Failure):
     index: int
 
@@ -60,19 +88,13 @@ class LosesLabel(Failure):
         return np.asarray(np.hstack([excess[:, : self.index] >= 0, excess[:, self.index :] > 0]).any(axis=1))
 
 
-def reaches_threshold(model: LoadedModel, threshold: float, column: int | None) -> Failure:
-    """Failure is the output in `column` being >= `threshold`."""
+def failure_of(model: LoadedModel, question: Question) -> Failure:
+    """The question, put to the model's scores."""
+    if question.threshold is None:
+        return _loses_label(model, question)
     count = model.plain.outputs
-    if model.only_classifies:
-        raise ModelError("This model gives a class, not a number. Set scenario.label in place of scenario.threshold.")
-    if column is None and count > 1:
-        raise ModelError(
-            f"The model has {count} outputs. Choose the one for the threshold with scenario.output=0 to {count - 1}, "
-            "or set scenario.label for a classifier."
-        )
-    column = column or 0
-    if not 0 <= column < count:
-        raise ModelError(f"scenario.output is {column}, but the model's outputs are numbered 0 to {count - 1}.")
+    column = output_column(0 if model.only_classifies else count, question.output, model.classes)
+    level, blur = _before_link(model, question.threshold)
     mixing = np.eye(1, count, column)
     if model.link in ("Softmax", "LogSoftmax"):
         if count != 2:
@@ -81,32 +103,60 @@ def reaches_threshold(model: LoadedModel, threshold: float, column: int | None) 
                 f"Set scenario.label, or remove the {model.link} and put the threshold on a logit."
             )
         mixing[0, 1 - column] = -1
-    level, blur = _before_link(model, threshold)
-    return ReachesThreshold(mixing, np.array([-level]), blur, column, threshold)
+    if question.lowest:
+        return FallsToThreshold(-mixing, np.array([level]), blur, column, question.threshold)
+    return ReachesThreshold(mixing, np.array([-level]), blur, column, question.threshold)
 
 
-def loses_label(model: LoadedModel, label: Any) -> Failure:
-    """Failure is a top class other than `label`."""
+def _loses_label(model: LoadedModel, question: Question) -> Failure:
     count = model.plain.outputs
-    classes = model.classes or tuple(range(max(count, 2)))
-    index = _position(label, classes)
+    index = class_index(question.label, model.classes or tuple(range(max(count, 2))))
+    require_free_choice(question, model.chooses)
     blur = 0.0 if model.link == "Identity" else 4 * LINK_ROUNDING * model.precision
     if model.decision or count == 1:
+        if question.lowest:
+            raise Unusable("The model has one score, so no lowest. Drop scenario.lowest, or set scenario.threshold.")
         weights, cut = model.decision or (np.ones(1), 0.0)
         sign = 1 if index == 0 else -1
         return LosesLabel(sign * weights[None], np.array([-sign * cut]), blur, index)
     mixing = np.delete(np.eye(count), index, axis=0)
     mixing[:, index] = -1
-    return LosesLabel(mixing, np.zeros(count - 1), blur, index)
+    return LosesLabel(question.sign * mixing, np.zeros(count - 1), blur, index)
 
 
-def _position(label: Any, classes: tuple[Any, ...]) -> int:
+def output_column(count: int, column: int | None, classes: tuple[Any, ...] | None) -> int:
+    """Which of `count` outputs a threshold applies to."""
+    if count == 0:
+        raise Unusable("This model gives a class, not a number. Set scenario.label in place of scenario.threshold.")
+    meaning = (
+        f" They are for the classes {listed(classes)}, in that order." if classes and len(classes) == count else ""
+    )
+    if column is None and count > 1:
+        raise Unusable(
+            f"The model has {count} outputs.{meaning} Choose the one for the threshold with scenario.output=0 to "
+            f"{count - 1}, or set scenario.label for a classifier."
+        )
+    if not 0 <= (column or 0) < count:
+        raise Unusable(f"scenario.output is {column}, but the model's outputs are numbered 0 to {count - 1}.{meaning}")
+    return column or 0
+
+
+def class_index(label: Any, classes: tuple[Any, ...], which: str = "a class of the model") -> int:
+    """Where `label` is among `classes`. It is never taken for an index into them."""
     if np.ndim(label) == 0:
         if label in classes:
             return classes.index(label)
         if str(label) in (names := [str(each) for each in classes]):  # the command line reads 3 as a number
             return names.index(str(label))
-    raise ModelError(f"scenario.label is {label!r}, which is not a class of the model. Use one of {listed(classes)}.")
+    raise Unusable(f"scenario.label is {label!r}, which is not {which}. Use one of {listed(classes)}.")
+
+
+def require_free_choice(question: Question, chooses: bool) -> None:
+    if question.lowest and chooses:
+        raise Unusable(
+            "The model picks its own class, so scenario.lowest would overrule it. Drop scenario.lowest, or give a "
+            "model that ends in its scores."
+        )
 
 
 def _before_link(model: LoadedModel, threshold: float) -> tuple[float, float]:
@@ -116,7 +166,7 @@ def _before_link(model: LoadedModel, threshold: float) -> tuple[float, float]:
         return threshold, 0.0
     low, high = {"Tanh": (-1, 1), "Exp": (0, math.inf), "LogSoftmax": (-math.inf, 0)}.get(link, (0, 1))
     if not low < threshold < high:
-        raise ModelError(
+        raise Unusable(
             f"The model ends in {link}, so its output lies between {low} and {high}, but scenario.threshold is "
             f"{threshold:g}. Give a threshold strictly between them."
         )
@@ -130,7 +180,7 @@ def _before_link(model: LoadedModel, threshold: float) -> tuple[float, float]:
     else:
         level, slope = math.log(threshold) - math.log1p(-threshold), threshold * (1 - threshold)
     if rounding > LARGEST_BLUR * slope:
-        raise ModelError(
+        raise Unusable(
             f"scenario.threshold={threshold!r} is lost in the rounding of the model's {link}. "
             f"Remove the {link} from the model, and set the threshold to {level:.6g}."
         )

@@ -24,18 +24,11 @@ class Component:
         return self.factor if self.factor.ndim == 1 else np.linalg.norm(self.factor, axis=1)
 
 
-@dataclass(frozen=True)
-class KnownModel:
-    """An input fails when it lies in `box` and any output of `scores` is >= 0.
+class Mixture:
+    """Gaussian noise. With several `components`, one more standard coordinate, the last, chooses among them."""
 
-    The real model rounds, so its scores may differ from these by `tolerance`, and within that it alone decides.
-    With several `components`, one more standard coordinate, the last, chooses among them.
-    """
-
-    scores: ReluGraph | Forest
-    components: tuple[Component, ...]
-    box: tuple[np.ndarray, np.ndarray] | None = None
-    tolerance: float = 0.0
+    def __init__(self, components: tuple[Component, ...]) -> None:
+        self.components = components
 
     def component_edges(self) -> np.ndarray:
         """Component k is chosen when the last coordinate lies between edges k and k + 1."""
@@ -56,6 +49,19 @@ class KnownModel:
         for index, component in enumerate(self.components):
             values[chosen == index, :-1] = component.to_physical(points[chosen == index, :-1])
         return values
+
+
+@dataclass(frozen=True)
+class KnownModel(Mixture):
+    """An input fails when it lies in `box` and any output of `scores` is >= 0.
+
+    The real model rounds, so its scores may differ from these by `tolerance`, and within that it alone decides.
+    """
+
+    scores: ReluGraph | Forest
+    components: tuple[Component, ...]
+    box: tuple[np.ndarray, np.ndarray] | None = None
+    tolerance: float = 0.0
 
     def in_box(self, values: np.ndarray) -> np.ndarray:
         """Which rows of physical `values` lie in the box."""

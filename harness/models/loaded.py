@@ -20,6 +20,10 @@ class ModelError(ValueError):
     """A model, or a question about it, that cannot be used. The message gives the cause and the remedy."""
 
 
+class Unusable(ModelError):
+    """A fault that running the model without its structure would not get round, or would hide."""
+
+
 class Prediction(NamedTuple):
     """`scores`, (n, k), before the link; `outputs`, (n, k), after it; and the model's own class indices, (n,)."""
 
@@ -43,6 +47,7 @@ class LoadedModel:
         decision: (weights (k,), cut), if the second of two classes wins where weights . scores > cut.
             Otherwise the top score wins.
         only_classifies: Whether the outputs have no meaning for a threshold.
+        chooses: Whether the model itself picks the class.
     """
 
     plain: ReluGraph | Forest
@@ -53,6 +58,7 @@ class LoadedModel:
     classes: tuple[Any, ...] | None = None
     decision: tuple[np.ndarray, float] | None = None
     only_classifies: bool = False
+    chooses: bool = False
 
 
 def in_batches(predict: Predict, values: np.ndarray, rows: int | None = None) -> Prediction:

@@ -40,6 +40,24 @@ def open_onnx(path: Path) -> onnx.ModelProto:
     return model
 
 
+def fed_inputs(graph: onnx.GraphProto) -> list[onnx.ValueInfoProto]:
+    """The inputs that are not weights."""
+    stored = {tensor.name for tensor in graph.initializer}
+    return [each for each in graph.input if each.name not in stored]
+
+
+def column_names(graph: onnx.GraphProto) -> tuple[str, ...] | None:
+    """The inputs' names, if there are several of one value each, as in a model exported from a DataFrame."""
+    inputs = fed_inputs(graph)
+    are_columns = all(size.dim_value == 1 for each in inputs for size in each.type.tensor_type.shape.dim[1:])
+    return tuple(each.name for each in inputs) if len(inputs) > 1 and are_columns else None
+
+
+def runnable_version(model: onnx.ModelProto) -> int:
+    """The newest onnx package stamps files with a format that the runtime may not know yet."""
+    return min(model.ir_version, max(onnx.helper.find_min_ir_version_for(model.opset_import, ignore_unknown=True), 8))
+
+
 def _require_within_limit(size: int, path: Path) -> None:
     if size > MAX_BYTES:
         raise ModelError(

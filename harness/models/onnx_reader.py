@@ -14,9 +14,9 @@ from onnx import TensorProto, helper, numpy_helper
 
 from . import onnx_trees
 from .forest import Forest
-from .loaded import DOUBLE, SINGLE, LoadedModel, ModelError, first_line, listed, takes_batches, wrong_center
+from .loaded import DOUBLE, SINGLE, LoadedModel, ModelError, Unusable, first_line, listed, takes_batches, wrong_center
 from .onnx_ending import LINK_OPERATORS, RESHAPING, Choice, Complement, Ending, Outputs, reshaped
-from .onnx_file import open_onnx
+from .onnx_file import fed_inputs, open_onnx, runnable_version
 from .onnx_operators import OPERATORS
 from .onnx_runtime import OnnxPredictor
 from .tracing import Tensor, Trace
@@ -39,13 +39,28 @@ def read_onnx(path: Path, center: np.ndarray) -> LoadedModel:
         raise ModelError(f"{path} is damaged: {first_line(error)}. Export the model again.") from error
 
 
+def require_sound_trees(graph: onnx.GraphProto) -> None:
+    """Refuses damaged trees wherever they stand in a graph, as the runtime can crash on them."""
+    for node in graph.node:
+        if node.op_type in onnx_trees.ATTRIBUTES:
+            try:
+                attributes = {each.name: _attribute(each) for each in node.attribute}
+                onnx_trees.require_sound(node.op_type, attributes)
+            except Unusable:
+                raise
+            except ModelError:  # they are too large to check
+                continue
+            except MALFORMED as error:
+                raise Unusable(f"The trees are damaged: {first_line(error)}. Export the model again.") from error
+
+
 def _read(model: onnx.ModelProto, center: np.ndarray) -> LoadedModel:
     graph = model.graph
     nodes = _needed(graph.node, [output.name for output in graph.output])
     _require_supported(nodes)
     source = _only_input(graph)
     dtype = INPUT_TYPES[source.type.tensor_type.elem_type]
-    shape, batch, flexible = _input_shape(source, center)
+    shape, batch, flexible = input_shape(source, center)
     walk = _Walk(model, source.name, Trace(shape, batch), batch, center.size, dtype is np.float32)
     for node in nodes:
         walk.visit(node)
@@ -57,6 +72,7 @@ def _read(model: onnx.ModelProto, center: np.ndarray) -> LoadedModel:
     classes = (choice and choice.classes) or outputs.classes
     if classes and len(classes) != plain.outputs:
         raise ModelError(f"The model has {len(classes)} labels for {plain.outputs} scores. Export it again.")
+    chooses = choice is not None
     if choice and choice.codes is None and choice.among.link in ("Sigmoid", "Tanh"):
         choice = None  # these saturate, and would turn a clear lead into a tie
 
@@ -72,7 +88,7 @@ def _read(model: onnx.ModelProto, center: np.ndarray) -> LoadedModel:
         raise ModelError(f"ONNX Runtime cannot run the model: {first_line(error)}. Export it again.") from error
     precision = SINGLE if walk.single or isinstance(plain, Forest) else DOUBLE
     link, decision = outputs.link, outputs.decision
-    return LoadedModel(plain, predict, "ONNX Runtime", precision, link, classes, decision, only_classifies)
+    return LoadedModel(plain, predict, "ONNX Runtime", precision, link, classes, decision, only_classifies, chooses)
 
 
 class _Walk:
@@ -109,7 +125,7 @@ class _Walk:
                 result = self._result(node, values, attributes)
                 self._values[node.output[0]] = np.asarray(result) if np.isscalar(result) else result
         except ModelError as error:
-            raise ModelError(f"{place} cannot be used. {error}") from error
+            raise type(error)(f"{place} cannot be used. {error}") from error
         except MALFORMED as error:
             raise ModelError(
                 f"{place} does not fit its inputs: {first_line(error)}. Check the size and shape of scenario.center, "
@@ -193,8 +209,7 @@ def _attribute(attribute: onnx.AttributeProto) -> Any:
 
 
 def _only_input(graph: onnx.GraphProto) -> onnx.ValueInfoProto:
-    stored = {tensor.name for tensor in graph.initializer}
-    inputs = [each for each in graph.input if each.name not in stored]
+    inputs = fed_inputs(graph)
     if len(inputs) != 1:
         names = listed([each.name for each in inputs])
         raise ModelError(f"The model has {len(inputs)} inputs ({names}). Export it with one input tensor.")
@@ -203,7 +218,7 @@ def _only_input(graph: onnx.GraphProto) -> onnx.ValueInfoProto:
     return inputs[0]
 
 
-def _input_shape(source: onnx.ValueInfoProto, center: np.ndarray) -> tuple[tuple[int, ...], int, bool]:
+def input_shape(source: onnx.ValueInfoProto, center: np.ndarray) -> tuple[tuple[int, ...], int, bool]:
     """The input's shape for one batch, the rows in it, and whether their number is free."""
     sizes = [max(each.dim_value, 0) for each in source.type.tensor_type.shape.dim]  # 0 where it is left open
     if not sizes:
@@ -247,7 +262,7 @@ def _results(values: dict[str, Any]) -> tuple[Outputs, Choice | None, bool]:
     if any(isinstance(value, Complement) for value in values.values()):
         raise ModelError("A Sub after the last Sigmoid is not supported. Export the model without it.")
     if not candidates:
-        raise ModelError("The model's output does not depend on its input. Export the model again.")
+        raise Unusable("The model's output does not depend on its input. Export the model again.")
     if len({id(each.source) for each in candidates}) > 1:
         raise ModelError(f"The model has separate outputs: {listed(list(values))}. Export it with the one to test.")
     return candidates[0], choices[0] if choices else None, not numbers
@@ -258,6 +273,5 @@ def _exposing(model: onnx.ModelProto, nodes: list[onnx.NodeProto], names: tuple[
     graph = model.graph
     outputs = [onnx.ValueInfoProto(name=name) for name in dict.fromkeys(names)]
     exposed = helper.make_graph(_needed(nodes, names), "exposed", graph.input, outputs, graph.initializer)
-    # The newest onnx package stamps files with a format that the runtime may not know yet.
-    version = min(model.ir_version, max(helper.find_min_ir_version_for(model.opset_import, ignore_unknown=True), 8))
+    version = runnable_version(model)
     return helper.make_model(exposed, opset_imports=model.opset_import, ir_version=version).SerializeToString()

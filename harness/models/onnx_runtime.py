@@ -60,9 +60,13 @@ class OnnxPredictor:
 
     @cached_property
     def _session(self) -> Any:
-        import onnxruntime
+        return open_session(self.content)
 
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = FATAL_ONLY
-        return onnxruntime.InferenceSession(self.content, options, providers=["CPUExecutionProvider"])
+
+def open_session(content: bytes) -> Any:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = FATAL_ONLY
+    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])

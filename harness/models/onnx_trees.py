@@ -66,6 +66,19 @@ def read_ensemble(operator: str, given: dict[str, Any], inputs: int, single: boo
     return Ensemble(replace(forest, values=values, base=_base(given, outputs)), LINKS[transform])
 
 
+def require_sound(operator: str, given: dict[str, Any]) -> None:
+    """Checks how the nodes link up, whatever they split on and however the leaves are summed."""
+    given = {name.removesuffix("_as_tensor"): value for name, value in given.items()}
+    modes, inputs = np.ravel(given["nodes_modes"]), int(np.max(given["nodes_featureids"])) + 1
+    if operator == "TreeEnsemble":
+        _by_position(given | {"nodes_modes": np.zeros_like(modes)}, inputs, given.get("n_targets", 1), False)
+        return
+    prefix = "class" if operator == "TreeEnsembleClassifier" else "target"
+    classes = given.get("classlabels_int64s") or given.get("classlabels_strings") or ()
+    outputs = len(classes) or given.get("n_targets", 1)
+    _by_id(given | {"nodes_modes": np.where(modes == "LEAF", modes, MODES[0])}, prefix, inputs, outputs, False)
+
+
 def _named(value: Any, names: tuple[str, ...]) -> str:
     return value if isinstance(value, str) else names[value]
 

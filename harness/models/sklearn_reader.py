@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from .forest import LEAF, Forest
-from .loaded import DOUBLE, Link, LoadedModel, ModelError, Prediction, wrong_center
+from .loaded import DOUBLE, Link, LoadedModel, ModelError, Prediction, Unusable, wrong_center
 from .splits import before_rounding, leaf_table, require_trees
 
 TREES = (tree.DecisionTreeRegressor, tree.DecisionTreeClassifier)
@@ -83,27 +83,31 @@ def read_sklearn(estimator: Any, center: np.ndarray) -> LoadedModel:
         elif estimator.loss in ("poisson", "gamma"):
             link = "Exp"
     classes = tuple(estimator.classes_.tolist()) if is_classifier(estimator) else None
-    return LoadedModel(forest, SklearnPredictor(estimator, link), "scikit-learn", DOUBLE, link, classes)
+    return LoadedModel(
+        forest, SklearnPredictor(estimator, link), "scikit-learn", DOUBLE, link, classes, chooses=bool(classes)
+    )
 
 
 def _require_supported(estimator: Any, center: np.ndarray) -> None:
     name = type(estimator).__name__
     if not isinstance(estimator, (*TREES, *FORESTS, *BOOSTED, *HISTOGRAM, ensemble.AdaBoostClassifier)):
         raise ModelError(
-            f"scikit-learn's {name} is not supported. Give a decision tree, a random forest, extra trees, gradient "
-            "boosting or an AdaBoostClassifier. Export a multi-layer perceptron to ONNX with skl2onnx."
+            f"There is no reader for the type {name}. Give scikit-learn's decision tree, random forest, extra trees, "
+            "gradient boosting or AdaBoostClassifier, or export the model to ONNX."
         )
+    if not type(estimator).predict.__module__.startswith("sklearn."):
+        raise ModelError(f"The {name} has a predict of its own, which may not follow its trees. Use the plain class.")
     try:
         check_is_fitted(estimator)
     except NotFittedError as error:
-        raise ModelError(f"The {name} is not fitted. Call its fit method first.") from error
+        raise Unusable(f"The {name} is not fitted. Call its fit method first.") from error
     if estimator.n_features_in_ != center.size:
         raise wrong_center(center.size, f"{estimator.n_features_in_:,}")
     if is_classifier(estimator) and (getattr(estimator, "n_outputs_", 1) > 1 or len(estimator.classes_) < 2):
-        raise ModelError(f"The {name} has several targets, or only one class. Fit it on one column of two or more.")
+        raise Unusable(f"The {name} has several targets, or only one class. Fit it on one column of two or more.")
     categorical = getattr(estimator, "is_categorical_", None)
     if categorical is not None and np.any(categorical):
-        raise ModelError(f"The {name} has categorical_features, which Gaussian inputs cannot be. Fit it without them.")
+        raise Unusable(f"The {name} has categorical_features, which Gaussian inputs cannot be. Fit it without them.")
 
 
 def _to_logits(classifier: Any) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .forest import LEAF, Forest
-from .loaded import ModelError
+from .loaded import ModelError, Unusable
 
 MAX_LEAF_VALUES = 100_000_000  # nodes times outputs; 800 MB
 
@@ -33,7 +33,7 @@ def require_trees(forest: Forest) -> None:
     splits = forest.feature != LEAF
     used = forest.feature[splits]
     if ((used < 0) | (used >= forest.inputs)).any():
-        raise ModelError(
+        raise Unusable(
             f"A tree splits on input {used.max() if used.min() >= 0 else used.min()}, but scenario.center has "
             f"{forest.inputs} values. Give one value for each input."
         )
@@ -55,4 +55,4 @@ def require_trees(forest: Forest) -> None:
 
 
 def damaged(how: str) -> ModelError:
-    return ModelError(f"The trees are damaged: {how}. Export the model again.")
+    return Unusable(f"The trees are damaged: {how}. Export the model again.")

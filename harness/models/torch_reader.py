@@ -54,7 +54,7 @@ class TorchPredictor:
 
     def _through(self, module: nn.Module, values: np.ndarray) -> np.ndarray:
         batch = torch.tensor(np.ascontiguousarray(values), dtype=self.dtype).reshape(len(values), *self.shape)
-        with torch.no_grad(), _one_thread():
+        with torch.no_grad(), one_thread():
             return module(batch).reshape(len(values), -1).double().numpy()
 
     @cached_property
@@ -70,7 +70,7 @@ class TorchPredictor:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Keeps the rounding, and so a seed's result, off the number of cores."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -116,7 +116,9 @@ def read_torch(module: Any, center: np.ndarray) -> LoadedModel:
         raise ModelError("The module must return one tensor that depends on its input. Wrap it so that it does.")
     predict = replace(predict, scores_node=result.node, classifies=result.classifies)
     graph = trace.graph(result.scores)
-    return LoadedModel(graph, predict, "torch", precision, result.link, only_classifies=result.classifies)
+    return LoadedModel(
+        graph, predict, "torch", precision, result.link, only_classifies=result.classifies, chooses=result.classifies
+    )
 
 
 def _followed(module: nn.Module) -> fx.GraphModule:
@@ -131,12 +133,8 @@ def _followed(module: nn.Module) -> fx.GraphModule:
 
 def _fitted_to(center: np.ndarray, module: nn.Module, dtype: torch.dtype) -> TorchPredictor:
     """The module with the simplest reading of the centre's shape that it accepts, in batches if it can."""
-    core = center.shape
-    while len(core) > 1 and core[0] == 1:
-        core = core[1:]
-    shapes = [(1,) * extra + core for extra in range(max(MOST_AXES - len(core), 1))] + [(center.size,)]
     working, errors = [], []
-    for shape in shapes:
+    for shape in input_shapes(center):
         predict = TorchPredictor(module, dtype, shape)
         try:
             if takes_batches(predict.run, center):
@@ -146,9 +144,21 @@ def _fitted_to(center: np.ndarray, module: nn.Module, dtype: torch.dtype) -> Tor
             errors.append(error)
     if working:
         return working[0]
-    raise ModelError(
+    raise unfit_center(center, errors[0])
+
+
+def input_shapes(center: np.ndarray) -> list[tuple[int, ...]]:
+    """The shapes that one input may have, the simplest first."""
+    core = center.shape
+    while len(core) > 1 and core[0] == 1:
+        core = core[1:]
+    return [(1,) * extra + core for extra in range(max(MOST_AXES - len(core), 1))] + [(center.size,)]
+
+
+def unfit_center(center: np.ndarray, error: Exception) -> ModelError:
+    return ModelError(
         f"The module does not turn scenario.center, with {center.size:,} values in shape {center.shape}, into one "
-        f"tensor: {first_line(errors[0])}. Give the centre in the shape of one input, and return a single tensor."
+        f"tensor: {first_line(error)}. Give the centre in the shape of one input, and return a single tensor."
     )
 
 

@@ -21,7 +21,7 @@ def require_small(count: float, what: str = "weights", limit: int = MAX_WEIGHTS)
     if count > limit:
         raise ModelError(
             f"Written out in full, the network needs {int(count):,} {what} or more, and the limit is {limit:,}. "
-            "Use a smaller network, or use it as the margin of a scenario of your own."
+            "Use a smaller network."
         )
 
 

@@ -60,6 +60,11 @@ class WhiteBox:
 
     def estimate(self, run: Run) -> Findings:
         if (model := run.scenario.model) is None:
+            if unread := getattr(run.scenario, "unread", ""):
+                raise ConfigError(
+                    f"white_box needs the model's structure, which could not be read. {unread} "
+                    "Or use estimator=deep_prae, which needs only the outputs."
+                )
             raise ConfigError(
                 f"white_box needs a network or a forest, and {run.scenario.name!r} is a black box. "
                 "Use scenario=model, or estimator=deep_prae."

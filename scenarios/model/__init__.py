@@ -1,4 +1,4 @@
-"""A trained network or forest whose input is a centre plus Gaussian noise."""
+"""A trained model whose input is a centre plus Gaussian noise."""
 
 import math
 from numbers import Integral, Real
@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from harness import ConfigError, Scenario
-
-CHECK_SEED = 0  # the same model always gets the same check, and so the same tolerance
 
 
 def model(
@@ -22,10 +20,12 @@ def model(
     bounds: Any = None,
     output: int | None = None,
     model: Any = None,
+    lowest: bool = False,
 ) -> Scenario:
     """A failure is an output >= `threshold`, or a top class other than `label`.
 
     Each array may be given as numbers, or as the path of a .npy or CSV file. All are in the model's own units.
+    Values that have names are matched by name.
 
     Args:
         path: An ONNX file.
@@ -35,35 +35,42 @@ def model(
         weights: The shares of a mixture's components, (m,).
         bounds: [low, high], each one number or one for each input; or (d, 2). Nothing outside them is a failure.
         output: The column to which `threshold` applies, if the model has several.
-        model: In place of `path`, a `torch.nn` module or a fitted scikit-learn tree, forest or boosted ensemble.
+        model: In place of `path`, a `torch.nn` module or a fitted object with scikit-learn's methods.
+        lowest: The class is that of the lowest score, or a failure is an output <= `threshold`.
     """
-    from harness.models.agreement import checked_tolerance
-    from harness.models.failure import loses_label, reaches_threshold
-    from harness.models.known import KnownModel
-    from harness.models.loaded import ModelError
-    from harness.models.reading import read_model
+    from harness.models.failure import Question
+    from harness.models.known import KnownModel, Mixture
+    from harness.models.loaded import ModelError, wrong_center
+    from harness.models.reading import input_names, read_model
 
-    from ._noise import read_box, read_centers, read_components
-    from ._scenario import Margin, Marginals, Noise
+    from ._bounds import read_box
+    from ._noise import read_centers, read_components
+    from ._order import Orders
+    from ._scenario import Margin, Marginals, Noise, WithoutStructure
 
     if (path is None) == (model is None):
         raise ConfigError("Give one model: set scenario.path to an ONNX file or, from Python, pass model=.")
-    _require_one_question(threshold, label, output)
-    centers, shares = read_centers(center, weights)
+    _require_one_question(threshold, label, output, lowest)
+    source = path if model is None else model
     try:
-        loaded = read_model(path if model is None else model, centers[0])
-        failure = loses_label(loaded, label) if threshold is None else reaches_threshold(loaded, threshold, output)
-        components = read_components(centers, shares, sigma, covariance)
-        box = read_box(bounds, centers[0].size)
-        tolerance = checked_tolerance(loaded, failure, components, np.random.default_rng(CHECK_SEED))
+        orders = Orders(input_names(source))
+        centers, shares = read_centers(center, weights, orders)
+        if (names := orders.inputs.names) and len(names) != centers[0].size:
+            raise wrong_center(centers[0].size, f"{len(names):,}")
+        components = read_components(centers, shares, sigma, covariance, orders)
+        box = read_box(bounds, centers[0].size, orders.inputs)
+        orders.require_one_reading()
+        reading = read_model(source, centers[0], Question(threshold, output, label, lowest), components)
     except ModelError as error:
         raise ConfigError(str(error)) from error
-    known = KnownModel(loaded.plain.combined(failure.mixing, failure.offsets), components, box, tolerance)
-    margin = Margin(loaded.predict, failure, centers[0].size, box)
-    return Scenario("model", Marginals(known), margin, model=known, transform=Noise(known))
+    noise, margin = Mixture(components), Margin(reading.predict, reading.judge, centers[0].size, box)
+    if reading.scores is None:
+        return WithoutStructure("model", Marginals(noise), margin, transform=Noise(noise), unread=reading.unread)
+    known = KnownModel(reading.scores, components, box, reading.tolerance)
+    return Scenario("model", Marginals(noise), margin, model=known, transform=Noise(noise))
 
 
-def _require_one_question(threshold: Any, label: Any, output: Any) -> None:
+def _require_one_question(threshold: Any, label: Any, output: Any, lowest: Any) -> None:
     if (threshold is None) == (label is None):
         raise ConfigError(
             "Set exactly one of scenario.threshold (failure is an output at or above it) and scenario.label "
@@ -75,3 +82,5 @@ def _require_one_question(threshold: Any, label: Any, output: Any) -> None:
         raise ConfigError("scenario.output picks the column for scenario.threshold. Drop it when setting a label.")
     if output is not None and not isinstance(output, Integral):
         raise ConfigError(f"Option scenario.output must be a whole number, not {output!r}.")
+    if not isinstance(lowest, bool | np.bool_):
+        raise ConfigError(f"Option scenario.lowest must be true or false, not {lowest!r}.")

@@ -1,18 +1,25 @@
-"""The inputs of a `KnownModel`, and a margin that calls the real model."""
+"""A model's inputs, and a margin that calls the real model."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from harness import Transform
-from harness.models.failure import Failure
-from harness.models.known import KnownModel
+from harness import Scenario, Transform
+from harness.models.failure import Judge
+from harness.models.known import Mixture
 from harness.models.loaded import Predict
 
 COMPONENT = "component"
+
+
+@dataclass(frozen=True, eq=False)
+class WithoutStructure(Scenario):
+    """A model that is known only by its outputs. `unread` says why, for an estimator that needs more."""
+
+    unread: str = field(default="", kw_only=True, repr=False)
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,7 @@ class Margin:
     """Margins, (n,), of physical values, (n, inputs). A further column, a mixture's component, is ignored."""
 
     predict: Predict
-    failure: Failure
+    failure: Judge
     inputs: int
     box: tuple[np.ndarray, np.ndarray] | None
 
@@ -38,10 +45,12 @@ class Margin:
 class Marginals(Mapping[str, Any]):
     """Each input's own distribution, made when asked for: SciPy takes seconds to make thousands."""
 
-    def __init__(self, known: KnownModel) -> None:
-        self._components = known.components
-        self._deviations = [component.deviations() for component in known.components]
-        names = [f"x{index}" for index in range(known.scores.inputs)] + [COMPONENT] * (len(known.components) > 1)
+    def __init__(self, noise: Mixture) -> None:
+        self._components = noise.components
+        self._deviations = [component.deviations() for component in noise.components]
+        names = [f"x{index}" for index in range(len(noise.components[0].mean))] + [COMPONENT] * (
+            len(noise.components) > 1
+        )
         self._columns = {name: column for column, name in enumerate(names)}
         self._made: dict[str, Any] = {}
 
@@ -73,17 +82,17 @@ class Marginals(Mapping[str, Any]):
 class Noise(Transform):
     """The model's Gaussian noise, which for a mixture is no copula of the marginals."""
 
-    def __init__(self, known: KnownModel) -> None:
-        self._known = known
-        self.independent = len(known.components) == 1 and known.components[0].factor.ndim == 1
+    def __init__(self, noise: Mixture) -> None:
+        self._noise = noise
+        self.independent = len(noise.components) == 1 and noise.components[0].factor.ndim == 1
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
-        return self._known.to_physical(points)
+        return self._noise.to_physical(points)
 
     def to_standard(self, values: np.ndarray) -> np.ndarray:
-        if len(self._known.components) > 1:  # a component stands for a whole range of the last coordinate
+        if len(self._noise.components) > 1:  # a component stands for a whole range of the last coordinate
             return super().to_standard(values)
-        (component,) = self._known.components
+        (component,) = self._noise.components
         shifts = values - component.mean
         return shifts / component.factor if self.independent else np.linalg.solve(component.factor, shifts.T).T
 

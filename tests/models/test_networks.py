@@ -1,6 +1,7 @@
 """ONNX networks and torch modules, against ONNX Runtime and torch themselves."""
 
 import pickle
+import re
 import warnings
 
 import cloudpickle
@@ -19,6 +20,8 @@ from torch import nn
 from torch.nn import functional
 
 from harness import ConfigError
+from harness.models.loaded import ModelError
+from harness.models.onnx_reader import read_onnx
 from harness.scenarios import model
 
 node = helper.make_node
@@ -272,15 +275,10 @@ def test_cancelling_terms_are_rounding_not_a_mismatch(saved):
 @pytest.mark.parametrize(
     ("nodes", "question", "message"),
     [
-        ([node("Erf", ["x"], ["y"])], {}, "'Erf'"),
-        ([node("Relu", ["x"], ["y"], domain="vendor")], {}, "vendor.Relu"),
-        ([node("Relu", ["x"], ["y"], novel=1)], {}, "attribute 'novel'"),
-        ([node("Mul", ["x", "x"], ["y"])], {}, "Mul.*not piecewise linear"),
-        ([node("Cast", ["x"], ["y"], to=TensorProto.INT32)], {}, "to=INT32"),
-        ([node("Tanh", ["x"], ["t"]), node("Relu", ["t"], ["y"])], {}, "follows Tanh"),
+        ([node("Relu", ["x"], ["y"], domain="vendor")], {}, "vendor"),
+        ([node("Relu", ["x"], ["y"], novel=1)], {}, "attribute: novel"),
         ([node("Softmax", ["x"], ["y"], axis=0)], {}, "axis=0"),
         ([node("Relu", ["missing"], ["y"])], {}, "'missing'"),
-        ([node("Softmax", ["x"], ["y"])], {"threshold": 0.5, "output": 0}, "Softmax over 3"),
         ([node("Sigmoid", ["x"], ["y"])], {"threshold": 2, "output": 0}, "between 0 and 1"),
         ([node("Sigmoid", ["x"], ["y"])], {"threshold": 1 - 1e-9, "output": 0}, "lost in the rounding"),
         ([node("ArgMax", ["x"], ["y"], axis=1)], {"threshold": 1}, "gives a class"),
@@ -293,10 +291,24 @@ def test_what_cannot_be_honoured_is_refused_by_name(saved, nodes, question, mess
         model(saved(nodes, ["n", 3]), [0, 0, 0], 1, **(question or {"label": 0}))
 
 
-def test_a_huge_expansion_is_refused(saved):
+@pytest.mark.parametrize(
+    ("nodes", "question", "message"),
+    [
+        ([node("Erf", ["x"], ["y"])], {}, "'Erf'"),
+        ([node("Mul", ["x", "x"], ["y"])], {}, "Mul.*not piecewise linear"),
+        ([node("Cast", ["x"], ["y"], to=TensorProto.INT32)], {}, "to=INT32"),
+        ([node("Tanh", ["x"], ["t"]), node("Relu", ["t"], ["y"])], {}, "follows Tanh"),
+        ([node("Softmax", ["x"], ["y"])], {"threshold": 0.5, "output": 0}, "Softmax over 3"),
+    ],
+)
+def test_what_cannot_be_read_is_named(saved, nodes, question, message):
+    assert re.search(message, model(saved(nodes, ["n", 3]), [0, 0, 0], 1, **(question or {"label": 0})).unread)
+
+
+def test_a_huge_expansion_is_not_read(saved):
     path = saved([node("Conv", ["x", "w"], ["y"])], [1, 1, 100, 100], w=normal(512, 1, 5, 5))
-    with pytest.raises(ConfigError, match="limit is 20,000,000"):
-        model(path, np.zeros(10_000), 1, label=0)
+    with pytest.raises(ModelError, match="limit is 20,000,000"):
+        read_onnx(path, np.zeros(10_000))
 
 
 def test_damaged_oversized_and_external_files(saved, tmp_path):
@@ -340,12 +352,15 @@ def hooked():
     [
         (nn.GELU, "GELU"),
         (lambda: nn.Sequential(nn.Tanh(), nn.ReLU()), "follows Tanh"),
-        (lambda: nn.Linear(4, 2), "3 values"),
         (lambda: nn.Linear(3, 2).half(), "float16"),
         (Branching, "cannot follow"),
         (hooked, "does not match torch"),
     ],
 )
-def test_a_module_that_cannot_be_read_is_refused(build, message):
-    with pytest.raises(ConfigError, match=message):
-        model(build(), [0, 0, 0], 1, label=0)
+def test_a_module_that_cannot_be_read_says_why(build, message):
+    assert message in model(build(), [0, 0, 0], 1, label=0).unread
+
+
+def test_a_module_that_does_not_take_the_centre_is_refused():
+    with pytest.raises(ConfigError, match="3 values"):
+        model(nn.Linear(4, 2), [0, 0, 0], 1, label=0)

@@ -178,10 +178,8 @@ def test_two_classes_follow_the_runtime(tmp_path, transform, weights, column, ba
         ({"target_nodeids": [1, 9]}, "dangling weight"),
         ({"nodes_values": [3.0]}, "nodes_values has 1"),
         ({"nodes_featureids": [4, 0, 0]}, "input 4"),
-        ({"nodes_modes": ["BRANCH_EQ", "LEAF", "LEAF"]}, "nodes_modes=BRANCH_EQ"),
-        ({"aggregate_function": "MAX"}, "aggregate_function=MAX"),
-        ({"post_transform": "PROBIT"}, "post_transform=PROBIT"),
-        ({"novel": 1}, "'novel'"),
+        ({"nodes_truenodeids": [0, 0, 0], "post_transform": "PROBIT"}, "cycle"),
+        ({"novel": 1}, "novel"),
     ],
 )
 def test_faulty_trees_are_refused_by_name(tmp_path, change, message):
@@ -189,12 +187,25 @@ def test_faulty_trees_are_refused_by_name(tmp_path, change, message):
         model(stump(tmp_path, REGRESSOR | change), 0, 1, threshold=0)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"nodes_modes": ["BRANCH_EQ", "LEAF", "LEAF"]}, "nodes_modes=BRANCH_EQ"),
+        ({"aggregate_function": "MAX"}, "aggregate_function=MAX"),
+        ({"post_transform": "SOFTMAX_ZERO"}, "post_transform=SOFTMAX_ZERO"),
+    ],
+)
+def test_trees_that_cannot_be_read_say_why(tmp_path, change, message):
+    assert message in model(stump(tmp_path, REGRESSOR | change), 0, 1, threshold=0).unread
+
+
 def test_unusable_estimators_are_refused():
     for estimator, center, message in [
-        (Ridge(), [0, 0, 0], "Ridge is not supported"),
+        (Ridge(), [0, 0, 0], "not fitted"),
         (tree.DecisionTreeRegressor(), [0, 0, 0], "not fitted"),
         (fit(tree.DecisionTreeRegressor()), [0, 0], "2 values, but the model takes 3"),
-        (fit(ensemble.GradientBoostingRegressor(init=Ridge(), **SMALL)), [0, 0, 0], "init=Ridge"),
     ]:
         with pytest.raises(ConfigError, match=message):
             model(estimator, center, 1, threshold=0)
+    boosted = fit(ensemble.GradientBoostingRegressor(init=Ridge(), **SMALL))
+    assert "init=Ridge" in model(boosted, [0, 0, 0], 1, threshold=0).unread
