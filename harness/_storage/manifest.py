@@ -65,7 +65,8 @@ def storable(choice: Choice) -> Choice | None:
     """`choice` in the types of JSON, unless an option is an object that JSON cannot hold."""
 
     def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
+        has_names = getattr(getattr(value, "index", None), "inferred_type", "") == "string"  # a pandas Series
+        if isinstance(value, Mapping) or (has_names and value.ndim == 1):
             return dict(value)
         return str(value) if isinstance(value, Path) else value.tolist()
 
