@@ -62,8 +62,10 @@ def _from_file(option: str, path: Path, several_columns: bool, gaps: bool) -> La
 def _from_table(option: str, path: Path, table: Table, gaps: bool) -> Labelled:
     values, text, lines = table.values, dict(table.text), table.lines
     rows, columns = None, table.names
-    has_names = 0 in text and np.isnan(values[:, 0]).all()
-    has_index = columns and not columns[0] and all(columns[1:]) and all(map(str.isdecimal, table.row_names))
+    has_corner = columns and not columns[0] and all(columns[1:])
+    # In a lone row, text may be a spoilt first value.
+    has_names = 0 in text and np.isnan(values[:, 0]).all() and (len(values) > 1 or has_corner)
+    has_index = has_corner and all(map(str.isdecimal, table.row_names))
     if values.shape[1] > 1 and (has_names or has_index):  # down the side
         values, rows, columns = values[:, 1:], tuple(table.row_names), columns and columns[1:]
         text.pop(0, None)

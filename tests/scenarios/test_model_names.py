@@ -163,8 +163,9 @@ def test_names_settle_what_a_mixtures_sigma_is_for(build):
         ({"center": [TURNED, [25, 15]], "weights": [0.5, 0.5]}, "some of its parts"),
         ({"center": [1, 2, 3], "sigma": CENTER}, "the model takes 2"),
         ({"sigma": {"speed": 2}}, "lacks 'gap'"),
-        ({"sigma": "speed,2"}, "lacks 'gap'"),
-        ({"bounds": "speed,0,50"}, "lacks 'gap'"),
+        ({"sigma": ",sigma\nspeed,2"}, "lacks 'gap'"),
+        ({"bounds": ",low,high\nspeed,0,50"}, "lacks 'gap'"),
+        ({"center": "gap,speed\n#DIV/0!,25"}, "has the text '#DIV/0!'"),
         ({"sigma": "speed\n2"}, "heading of scenario.sigma"),
         ({"bounds": {"speed": [0, 50]}}, "lacks 'gap'"),
         ({"bounds": [0, {"speed": 50}]}, "lacks 'gap'"),
@@ -201,3 +202,12 @@ def test_a_pipeline_that_picks_its_columns_by_name(exported, tmp_path):
         source = tmp_path / "named.onnx"
     scenario = model(source, TURNED, 2, threshold=30)
     assert scenario.margin(scenario.to_physical(np.array([[0.0, 0], [1, 5]]))) == pytest.approx([5, 3], abs=1e-4)
+
+
+def test_a_stored_run_keeps_the_names_of_a_series(cli, tmp_path):
+    line = LinearRegression().fit(DATA, DATA.speed)
+    named = make_pipeline(make_column_transformer(("passthrough", ["speed", "gap"])), line).fit(DATA, DATA.speed)
+    (tmp_path / "m.onnx").write_bytes(to_onnx(named, DATA[:1].astype(np.float32)).SerializeToString())
+    scenario = {"name": "model", "path": "m.onnx", "center": pd.Series(TURNED), "sigma": 2, "threshold": 30}
+    harness.run(scenario, estimator="naive_mc", budget=100, out="run")
+    assert cli("resume", "run", "budget=200")[0] == 0
