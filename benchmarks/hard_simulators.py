@@ -44,7 +44,7 @@ def noisy(seed: int, budget: int, confidence: float) -> tuple[harness.Result, fl
 
 
 def breaking(seed: int, budget: int, confidence: float) -> tuple[harness.Result, float]:
-    """A problem with a true declaration, whose simulator breaks at extreme inputs, in some failures, or now and then."""
+    """A true declaration, and a simulator that breaks at extreme inputs, in some failures, or now and then."""
     scenario, truth = FAMILIES[("monotone", "convex")[seed % 2]](seed)
     rng, real = np.random.default_rng([seed, 4]), scenario.margin
     low, high = scenario.to_physical(np.outer([-1, 1], np.full(scenario.dimension, rng.uniform(4, 7))))

@@ -19,6 +19,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 import harness
+from harness.statistics.blind_spot import SHAPES, blind_spots
 
 from .coverage import flagged
 from .runs import print_row
@@ -37,25 +38,22 @@ class Trial:
 
 
 def intervals(shape: str, probability: float, rng: np.random.Generator) -> np.ndarray:
-    """Limits, (k, 2), of a region with this probability. The last interval is placed to make it so."""
-    if shape == "corner":
-        fixed, width = [(rng.uniform(0, 2), np.inf) for _ in range(rng.integers(1, 3))], np.inf
-    elif shape == "box":
-        start, width = rng.uniform(-0.5, 2.5), rng.uniform(1, 2)
-        fixed = [(start, start + rng.uniform(1, 2))]
-    else:
-        start, width = rng.uniform(-1.5, 1.5), np.inf
-        fixed = [(start, start + rng.uniform(0.2, 1))]
-    rest = probability / np.prod([ndtr(-low) - ndtr(-high) for low, high in fixed])
-    low = brentq(lambda low: ndtr(-low) - ndtr(-low - width) - min(rest, 0.3), -0.5 if width < np.inf else -5, 10)
+    """Limits, (k, 2), of a region with about this probability. Half are as narrow as their shape may be."""
+    *widths, width = np.array(SHAPES[shape]) * rng.choice([1, rng.uniform(1, 2)])
+    starts = rng.uniform(0, 1.5, rng.integers(1, 3)) if shape == "corner" else rng.uniform(-1, 1, 1)
+    fixed = [(start, start + widths[0]) for start in starts]
+    rest = min(probability / np.prod([ndtr(-low) - ndtr(-high) for low, high in fixed]), 0.3)
+    low = brentq(lambda low: ndtr(-low) - ndtr(-low - width) - rest, -0.5, 10)
     return np.array([*fixed, (low, low + width)])
 
 
 def planted(seed: int, budget: int) -> Trial:
     rng = np.random.default_rng([seed, 2])
     shape, hinted, is_convex = ("corner", "box", "window")[seed % 3], bool(seed // 3 % 2), bool(seed // 6 % 2)
-    dimension, depth = int(rng.integers(5, 7)) if not is_convex else int(rng.choice([6, 10, 20])), rng.uniform(5, 6.5)
-    probability = 10 ** rng.uniform(-5.5, -2.5)
+    dimension, depth = int(rng.integers(5, 7)) if not is_convex else int(rng.choice([6, 10, 20])), rng.uniform(4.5, 5.5)
+    # Near the blind spot that such a run should state, which is where the claim is hardest to meet.
+    usual = blind_spots([(0.65 * depth, budget // 8)], 0, 1 - CONFIDENCE, dimension)[shape]
+    probability = max(usual * 10 ** rng.uniform(-0.3, 1), 5 * ndtr(-depth))
     limits = intervals(shape, probability, rng)
     signs = np.append(-1.0, rng.choice([-1.0, 1.0], len(limits) - 1))  # the first lies against its declared direction
     normal = rng.uniform(0.3, 1, KNOWN_INPUTS)
@@ -96,7 +94,7 @@ def main() -> int:
     parser.add_argument("what", choices=["planted", "window"])
     parser.add_argument("--runs", type=int, help="by default 300, or 40 for each declaration of the window")
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--budget", type=int, default=1000, help="of a run with a planted mode")
+    parser.add_argument("--budget", type=int, default=3000, help="of a run with a planted mode")
     arguments = parser.parse_args()
     runs = arguments.runs or (300 if arguments.what == "planted" else 40)
     seeds = range(arguments.first_seed, arguments.first_seed + runs)

@@ -43,7 +43,10 @@ def search_blindly(run: Run, samples: Samples, model: Model) -> tuple[Samples, B
     moved, ends = _toward_the_median(run, surprises.points[:followed], min(STEPS, follow_up))
     is_new = (_depth(known, ends) > EXPLAINED) & (np.linalg.norm(ends, axis=1) < distance + MATTERS)
     nearby = _around(run, ends[is_new], follow_up - len(moved))
-    unexplained = len(surprises) - followed
+    # A failure beyond one that was followed up belongs to its mode.
+    reaches = np.linalg.norm(ends, axis=1)
+    is_beyond = (surprises.points[followed:] @ ends.T >= reaches * (reaches - EXPLAINED)).any(axis=1)
+    unexplained = int((~is_beyond).sum())
     probabilities = blind_spots(batches, unexplained, 1 - run.confidence, run.scenario.dimension)
     return drawn + moved + nearby, BlindSpot(probabilities, sum(count for _, count in batches), unexplained)
 
