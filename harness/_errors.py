@@ -1,7 +1,11 @@
 """The errors that users see, and helpers that word them."""
 
 import difflib
+import reprlib
 from collections.abc import Iterable
+
+LONGEST_ECHO = 80  # characters of a user's value in a message
+LONGEST_LIST = 600  # characters of a list of choices
 
 
 class HarnessError(Exception):
@@ -25,13 +29,25 @@ class RunError(HarnessError):
     """A run cannot go on."""
 
 
+def brief(text: str, most: int = LONGEST_ECHO) -> str:
+    """`text` without its middle, if it is too long."""
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[-(most // 2) :]}"
+
+
+def echo(value: object) -> str:
+    """A user's value as a message repeats it: short, however large or deep it is."""
+    shown = reprlib.Repr()
+    shown.maxlevel, shown.maxstring, shown.maxother = 3, LONGEST_ECHO, LONGEST_ECHO
+    return brief(shown.repr(value))
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> ConfigError:
     """An error for a name that does not exist, which suggests the nearest that does."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    suggestion = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    choices = f"Choose from: {', '.join(names)}." if names else "There are none."
-    return ConfigError(f"Unknown {what} {name!r}.{suggestion} {choices}")
+    nearest = difflib.get_close_matches(brief(str(name)).lower(), names, n=1, cutoff=0.5)
+    suggestion = f" Did you mean {echo(nearest[0])}?" if nearest else ""
+    choices = f"Choose from: {brief(', '.join(names), LONGEST_LIST)}." if names else "There are none."
+    return ConfigError(f"Unknown {what} {echo(name)}.{suggestion} {choices}")
 
 
 def describe(error: BaseException) -> str:

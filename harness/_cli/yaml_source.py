@@ -9,6 +9,7 @@ from hydra._internal.sources_registry import SourcesRegistry
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
+from .._config.yaml_limits import require_modest
 from .._config.yaml_text import not_yaml, read_text, without_tabs
 from .._errors import ConfigError
 
@@ -22,6 +23,7 @@ class FileConfigSource(file_config_source.FileConfigSource):
             return super().load_config(config_path)
         try:
             text = without_tabs(read_text(path))
+            require_modest(text)
             try:
                 config = OmegaConf.load(io.StringIO(text))
             except (yaml.YAMLError, OSError) as error:  # OmegaConf raises OSError for a lone value

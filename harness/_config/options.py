@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ConfigError, unknown
+from .._errors import ConfigError, echo, unknown
 
 REQUIRED = inspect.Parameter.empty
 
@@ -70,5 +70,5 @@ def _typed(option: str, value: Any, parameter: inspect.Parameter) -> Any:
         str: isinstance(value, str) or is_number,
     }
     if not acceptable[kind]:
-        raise ConfigError(f"Option {option} must be {_WORDS[kind]}, not {value!r}.")
+        raise ConfigError(f"Option {option} must be {_WORDS[kind]}, not {echo(value)}.")
     return kind(value)

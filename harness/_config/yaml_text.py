@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from .._errors import ConfigError
+from .._errors import ConfigError, brief
 
 MAX_BYTES = 50_000_000  # a correlation matrix of some 1,500 inputs; YAML takes minutes to parse beyond it
 
@@ -48,4 +48,4 @@ def not_yaml(error: Exception) -> ConfigError:
     """One of PyYAML's errors, in a line."""
     mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
     where = f" at line {mark.line + 1}" if mark else ""
-    return ConfigError(f"It is not plain YAML or JSON{where}: {problem}. Correct it there.")
+    return ConfigError(f"It is not plain YAML or JSON{where}: {brief(str(problem), 200)}. Correct it there.")

@@ -5,15 +5,15 @@ import json
 import math
 import os
 import re
-import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from .._config.yaml_limits import MAX_INPUTS, TOO_DEEP, TOO_MANY_INPUTS, require_modest
 from .._config.yaml_text import not_yaml, read_text, without_tabs
-from .._errors import ConfigError, unknown
+from .._errors import ConfigError, brief, echo, unknown
 
 FORMAT = 1
 FILE_KEYS = ("format", "inputs", "correlation", "fit")
@@ -54,11 +54,12 @@ def distribution_of(name: str, declared: Mapping[str, Any]) -> Any:
         if key not in known:
             hint = " Write numbers with a decimal point and no comma." if str(key)[:1].isdigit() else ""
             raise ConfigError(
-                f"Input {name!r} has the parameter {key!r}, but {family.name} takes {', '.join(known)}.{hint}"
+                f"Input {echo(name)} has the parameter {echo(key)}, but {family.name} takes {', '.join(known)}.{hint}"
             )
     if missing := [shape for shape in known[: family.numargs] if shape not in parameters]:
-        raise ConfigError(f"Input {name!r} lacks {', '.join(missing)}. Add it: {family.name} takes {', '.join(known)}.")
-    return family(**{key: _number(f"{key} of input {name!r}", value) for key, value in parameters.items()})
+        remedy = f"Add it: {family.name} takes {', '.join(known)}."
+        raise ConfigError(f"Input {echo(name)} lacks {', '.join(missing)}. {remedy}")
+    return family(**{key: _number(f"{key} of input {echo(name)}", value) for key, value in parameters.items()})
 
 
 def read_inputs(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[list[float]] | None, Source | None]:
@@ -67,13 +68,15 @@ def read_inputs(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[list
         content = _parsed(read_text(Path(path).expanduser()))
         if not isinstance(content, dict) or "format" not in content:
             raise ConfigError(f"It does not state its format. Begin with 'format: {FORMAT}', then 'inputs:'.")
-        if _number("format", content["format"]) != FORMAT:
-            raise ConfigError(f"It has format {content['format']}, and this version reads {FORMAT}. Upgrade harness.")
+        if (stated := _number("format", content["format"])) != FORMAT:
+            raise ConfigError(f"It has format {stated:g}, and this version reads {FORMAT}. Upgrade harness.")
         if strangers := [key for key in content if key not in FILE_KEYS]:
             raise unknown("key", strangers[0], FILE_KEYS)
         declared = content.get("inputs")
         if not (isinstance(declared, dict) and declared and all(isinstance(each, dict) for each in declared.values())):
             raise ConfigError(f"Under 'inputs:' it needs an indented line for each input, such as speed: {EXAMPLE}.")
+        if len(declared) > MAX_INPUTS:
+            raise ConfigError(TOO_MANY_INPUTS)
         inputs = {name: distribution_of(name, each) for name, each in declared.items()}
         return inputs, _matrix(content.get("correlation"), len(inputs)), _source(content.get("fit"), inputs)
     except ConfigError as error:
@@ -85,12 +88,14 @@ def family_of(name: str, family: object) -> Any:
     from scipy import stats
 
     if not isinstance(family, str):
-        raise ConfigError(f"Input {name!r} does not name its distribution. Declare it like {EXAMPLE}.")
+        raise ConfigError(f"Input {echo(name)} does not name its distribution. Declare it like {EXAMPLE}.")
     families = {key: each for key, each in vars(stats).items() if isinstance(each, stats.rv_continuous)}
     if (key := family.strip().lower()) not in families:
-        nearest = difflib.get_close_matches(key, families, n=1)
+        nearest = difflib.get_close_matches(brief(key), families, n=1)
         remedy = f"Did you mean {nearest[0]!r}?" if nearest else "Name one such as norm, lognorm or uniform."
-        raise ConfigError(f"Input {name!r} has {family!r}, which is no continuous scipy.stats distribution. {remedy}")
+        raise ConfigError(
+            f"Input {echo(name)} has {echo(family)}, which is no continuous scipy.stats distribution. {remedy}"
+        )
     return families[key]
 
 
@@ -100,7 +105,7 @@ def _number(what: str, value: Any) -> float:
         return float(text.lower().replace(".inf", "inf"))
     if isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value):
         return float(value)
-    raise ConfigError(f"The {what} is {reprlib.repr(value)}. Give a plain number, such as 2.5 or 1e-3.")
+    raise ConfigError(f"The {what} is {echo(value)}. Give a plain number, such as 2.5 or 1e-3.")
 
 
 def _matrix(rows: Any, size: int) -> list[list[float]] | None:
@@ -119,12 +124,14 @@ def _source(fit: Any, names: Iterable[str]) -> Source | None:
     if not (isinstance(columns, dict) and all(isinstance(each, dict) for each in columns.values())):
         raise ConfigError("Under 'fit: columns:' it needs lines such as speed: {rows: 500, min: 17.2, max: 33.1}.")
     if strangers := [name for name in columns if name not in names]:
-        raise ConfigError(f"Its 'fit' lists {strangers[0]!r}, which is not an input. Rename or remove it there too.")
+        raise ConfigError(
+            f"Its 'fit' lists {echo(strangers[0])}, which is not an input. Rename or remove it there too."
+        )
     extents = {}
     for name, column in columns.items():
-        extent = Extent(*(_number(f"{key} of {name!r} under 'fit'", column.get(key)) for key in EXTENT_KEYS))
+        extent = Extent(*(_number(f"{key} of {echo(name)} under 'fit'", column.get(key)) for key in EXTENT_KEYS))
         if len(column) > len(EXTENT_KEYS) or not (extent.rows >= 1 and extent.least <= extent.most):
-            raise ConfigError(f"Under 'fit', {name!r} needs rows, min and max alone, written with decimal points.")
+            raise ConfigError(f"Under 'fit', {echo(name)} needs rows, min and max alone, written with decimal points.")
         extents[name] = extent
     return Source(extents, tuple(map(str, warnings if isinstance(warnings, list) else [warnings])))
 
@@ -136,7 +143,7 @@ def _parsed(text: str) -> Any:
         except ValueError:
             return _parsed_yaml(text)
     except RecursionError:
-        raise ConfigError("It is nested too deeply. Check that it is the right file.") from None
+        raise ConfigError(TOO_DEEP) from None
 
 
 def _parsed_yaml(text: str) -> Any:
@@ -155,8 +162,9 @@ def _parsed_yaml(text: str) -> Any:
                 _without_repeats((key.value, None) for key, _ in node.value if isinstance(key, yaml.ScalarNode))
             return super().construct_mapping(node, deep)
 
+    require_modest(text := without_tabs(text))
     try:
-        return yaml.load(without_tabs(text), Loader)
+        return yaml.load(text, Loader)
     except (yaml.YAMLError, ValueError) as error:
         raise not_yaml(error) from error
 
@@ -166,6 +174,6 @@ def _without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     content = {}
     for key, value in pairs:
         if key in content:
-            raise ConfigError(f"It has the key {key!r} twice. Remove or rename one.")
+            raise ConfigError(f"It has the key {echo(key)} twice. Remove or rename one.")
         content[key] = value
     return content

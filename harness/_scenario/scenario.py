@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._config.yaml_limits import MAX_INPUTS
 from .._errors import ConfigError, describe, unknown
 from .copula import Copula
 from .inputs_file import Source, distribution_of, read_inputs
@@ -20,7 +21,6 @@ from .transform import Transform
 if TYPE_CHECKING:
     from ..models.known import KnownModel
 
-MAX_INPUTS = 10_000
 ROUND_TRIP = 1e-8  # the relative error allowed in mapping inputs to coordinates and back
 
 
