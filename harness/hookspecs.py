@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 import pluggy
 
-from ._errors import BudgetTooSmall
+from ._errors import BudgetTooSmall, ConfigError
 from ._evaluation.evaluator import Evaluator
 from ._evaluation.samples import Samples
 from ._evaluation.simulator import Batch, Executor, Outcome, PortableSimulator, Simulator
@@ -44,6 +44,8 @@ __all__ = [
     "hookimpl",
 ]
 
+MOST_KEPT = 10**9  # numbers that an estimator may hold: 8 GB, before any working copy
+
 hookimpl = pluggy.HookimplMarker("harness")
 _hookspec = pluggy.HookspecMarker("harness")
 
@@ -66,10 +68,18 @@ class Run:
     rng: np.random.Generator
     confidence: float
 
-    def need_budget(self, least: int) -> None:
-        """Refuse a budget below `least`. Call it before the first simulation."""
+    def need_budget(self, least: int, kept: int = 0) -> None:
+        """Refuse a budget below `least`, or too large to hold in memory. Call it before the first simulation.
+
+        `kept` is how many numbers the estimator holds for each call: `scenario.dimension` if it keeps every point.
+        """
         if self.evaluator.budget < least:
             raise BudgetTooSmall(self.evaluator.budget, least)
+        if kept and self.evaluator.budget > (most := MOST_KEPT // kept):
+            raise ConfigError(
+                f"The budget is too large for this estimator, which keeps {kept:,} number(s) in memory for each call. "
+                f"Use budget={most} or less, or estimator=naive_mc, which has no such limit."
+            )
 
 
 class Estimator(Protocol):
