@@ -37,7 +37,7 @@ class ConvexBound:
                 f"estimator=convex_bound needs convex=True, which {run.scenario.name!r} does not declare. "
                 "Declare it if it is true, or use estimator=deep_prae."
             )
-        run.need_budget(LEAST_BUDGET)
+        run.need_budget(LEAST_BUDGET, kept=run.scenario.dimension)
         budget = run.evaluator.budget
         findings, samples = convex_upper(run, budget - int(AUDIT_SHARE * budget))
         samples += run.evaluator.earlier

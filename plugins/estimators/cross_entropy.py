@@ -39,7 +39,7 @@ class CrossEntropy:
 
     def estimate(self, run: Run) -> Findings:
         evaluator = run.evaluator
-        run.need_budget(4 * (self.draws or self._least_draws))
+        run.need_budget(4 * (self.draws or self._least_draws), kept=run.scenario.dimension)
         draws = self.draws or max(int(DRAWS_SHARE * evaluator.budget), self._least_draws)
         evaluator.announce("fitting the proposal")
         steps: list[Step] = []

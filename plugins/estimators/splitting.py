@@ -45,7 +45,8 @@ class Splitting:
         return math.ceil(LEAST_SURVIVORS / min(self.survivor_share, 1 - self.survivor_share) - 1e-9)
 
     def estimate(self, run: Run) -> Findings:
-        run.need_budget(2 * self.particles if self.particles else max(LEAST_BUDGET, 10 * self._least_particles))
+        least = 2 * self.particles if self.particles else max(LEAST_BUDGET, 10 * self._least_particles)
+        run.need_budget(least, kept=run.scenario.dimension)
         count, failed_in_pilot = (self.particles, False) if self.particles else self._plan(run)
         run.evaluator.announce("splitting")
         passed = list(levels(run.evaluator, count, run.evaluator.remaining, self.survivor_share, run.rng))

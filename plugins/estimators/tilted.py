@@ -37,7 +37,7 @@ class Tilted:
 
     def estimate(self, run: Run) -> Findings:
         every = sorted(_aims(run.scenario, run.rng), key=lambda aim: -aim.log_mass)
-        run.need_budget(LEAST_BUDGET)
+        run.need_budget(LEAST_BUDGET, kept=1)
         used = every[: self.max_tilts]
         log_bounds = np.array([aim.log_mass for aim in used])
         shares = hedged_shares(log_bounds)

@@ -30,7 +30,7 @@ class UniformImportanceSampling:
         check_half_width("estimator", self.half_width)
 
     def estimate(self, run: Run) -> Findings:
-        run.need_budget(LEAST_BUDGET)
+        run.need_budget(LEAST_BUDGET, kept=run.scenario.dimension)
         evaluator, dimension = run.evaluator, run.scenario.dimension
         evaluator.announce("pilot run")
         pilot_size = int(PILOT_SHARE * evaluator.budget)

@@ -64,7 +64,7 @@ class WhiteBox:
                 f"white_box needs a network or a forest, and {run.scenario.name!r} is a black box. "
                 "Use scenario=model, or estimator=deep_prae."
             )
-        run.need_budget(LEAST_BUDGET)
+        run.need_budget(LEAST_BUDGET, kept=1)
         from harness.search.dominating import Plan
 
         from ._steps.known_model import CUT_DEPTH, ModelAudit, search_components

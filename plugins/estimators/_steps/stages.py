@@ -26,7 +26,7 @@ class Evidence:
 
 
 def need_budget(run: Run) -> None:
-    run.need_budget(max(LEAST_BUDGET - len(run.evaluator.earlier), LEAST_NEW_CALLS))
+    run.need_budget(max(LEAST_BUDGET - len(run.evaluator.earlier), LEAST_NEW_CALLS), kept=run.scenario.dimension)
 
 
 def explore(run: Run, calls: int) -> Samples:
