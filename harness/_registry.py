@@ -15,6 +15,7 @@ import pluggy
 from . import hookspecs
 from ._config.options import REQUIRED, option_defaults, resolve_options
 from ._errors import ConfigError, HarnessError, describe, unknown
+from ._evaluation.forks import ending_forks
 
 KINDS = ("scenario", "sampler", "estimator", "solver", "executor")
 BUILT_IN = "built-in"
@@ -73,7 +74,7 @@ class Registry:
 
     def _load(self, name: str, origin: str, load: Callable[[], object]) -> Broken | None:
         try:
-            if not self.register(load(), origin):
+            if not self.register(ending_forks(load)(), origin):
                 raise ConfigError("it has no hook. Mark harness_scenarios() with @harness.hookimpl.")
         except (Exception, SystemExit) as error:
             self.broken.append(Broken(name, origin, error))
@@ -103,7 +104,7 @@ class Registry:
         factory = self.factories[kind][choice.name]
         options = resolve_options(factory, choice.options, prefix=f"{kind}.")
         try:
-            return factory(**options), options
+            return ending_forks(factory)(**options), options
         except HarnessError:
             raise
         except (Exception, SystemExit) as error:
@@ -111,7 +112,8 @@ class Registry:
 
     def unknown(self, kind: str, name: str) -> ConfigError:
         """The error for a missing plugin, which a plugin that failed to load may explain."""
-        return ConfigError(" ".join([str(unknown(kind, name, self.factories[kind])), *self.warnings]))
+        forgotten = ["If a file of yours defines it, add --plugins FILE.py to the command."] * (not self.files)
+        return ConfigError(" ".join([str(unknown(kind, name, self.factories[kind])), *forgotten, *self.warnings]))
 
     def _offered_by(self, plugin: object) -> dict[str, Mapping[str, Callable[..., Any]]]:
         offered = {}

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ConfigError, HarnessError, RunError, describe
+from .forks import ending_forks
 from .shipping import Parcel
 
 LONGEST_ERROR = 1000  # characters
@@ -63,6 +64,7 @@ class Simulator:
             return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
         return Outcome(_margins(output, batch.values), time.perf_counter() - started)
 
+    @ending_forks
     def output(self, values: Any, seeds: np.ndarray | None) -> Any:
         """Whatever the margin returns or raises, unchecked."""
         return self._margin(values, **({} if seeds is None else {"seeds": seeds.copy()}), **self.open())
