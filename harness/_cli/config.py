@@ -12,15 +12,18 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from .._config.options import REQUIRED, option_defaults
 from .._config.settings import DEFAULT_METHODS, Settings
-from .._errors import ConfigError, unknown
+from .._errors import ConfigError, brief, echo, unknown
 from .._registry import KINDS, Choice, Registry
+from . import yaml_source
+from .flags import FOR_THE_FOLDER, folder_option
 
 BUILT_IN = "harness.conf"
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
 
 
 def store(registry: Registry) -> None:
-    """Give Hydra a config for each plugin, made from its factory's signature."""
+    """Give Hydra a config for each plugin, made from its factory's signature, and our reader of the user's files."""
+    yaml_source.install()
     configs = ConfigStore.instance()
     configs.store(name="settings", node=option_defaults(Settings))
     for kind, factories in registry.factories.items():
@@ -76,6 +79,8 @@ def refused_option(error: Exception) -> str | None:
 
 def explain(error: Exception, registry: Registry, arguments: list[str]) -> ConfigError:
     """One of Hydra's errors, in the words of the harness."""
+    if isinstance(error, RecursionError):
+        return ConfigError("The configuration is nested too deeply, or includes itself. Check its values and defaults.")
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         if group in KINDS:
@@ -84,7 +89,7 @@ def explain(error: Exception, registry: Registry, arguments: list[str]) -> Confi
             return unknown(group, name, error.options)
     if isinstance(error, OverrideParseException):
         return ConfigError(
-            f"Cannot read the argument {error.override!r}. Write OPTION=VALUE, such as scenario=idm, "
+            f"Cannot read the argument {echo(error.override)}. Write OPTION=VALUE, such as scenario=idm, "
             "and put quotes around a value with special characters. See `harness --help`."
         )
     if option := refused_option(error):
@@ -96,13 +101,20 @@ def explain(error: Exception, registry: Registry, arguments: list[str]) -> Confi
             )
         return _unknown_option(option, registry, arguments)
     if swept := re.match(r"Ambiguous value for argument '([^']+)'", str(error)):
-        return ConfigError(f"{swept[1]} has several values. Add -m to sweep them, and write numbers without commas.")
+        return ConfigError(
+            f"{brief(swept[1])} has several values. Add -m to sweep them, and write numbers without commas."
+        )
     return ConfigError(_first_line(error))
 
 
 def _unknown_option(option: str, registry: Registry, arguments: list[str]) -> ConfigError:
     """Suggests the options of the plugins addressed, or else those at the top level."""
     kind, dot, own = option.partition(".")
+    value = next((brief(each.partition("=")[2]) for each in arguments if each.startswith(f"{option}=")), "VALUE")
+    if option in FOR_THE_FOLDER:
+        return ConfigError(f"Unknown option {option!r}. To name the folder, write {folder_option(arguments)}={value}.")
+    if option in ("plugin", "plugins"):
+        return ConfigError(f"Unknown option {option!r}. To load a file, write --plugins {value}.")
     if not dot or kind not in KINDS:
         return unknown(
             "option", option, [*KINDS, "experiment", "exposure", "require_total", *option_defaults(Settings)]
@@ -114,8 +126,8 @@ def _unknown_option(option: str, registry: Registry, arguments: list[str]) -> Co
     lacking = [name for name, options in offered.items() if own not in options]
     if len(lacking) < len(offered):
         return ConfigError(
-            f"{f'{kind}={lacking[0]}' if lacking else f'A chosen {kind}'} has no option {option!r}. In a sweep every "
-            f"job needs it: to set it for one {kind} alone, give that one a YAML file of its own."
+            f"{f'{kind}={lacking[0]}' if lacking else f'A chosen {kind}'} has no option {echo(option)}. In a sweep "
+            f"every job needs it: to set it for one {kind} alone, give that one a YAML file of its own."
         )
     shared = set.intersection(*offered.values()) if offered else set()
     return unknown("option", option, [f"{kind}.{name}" for name in shared])
@@ -130,4 +142,4 @@ def _fits_yaml(value: Any) -> bool:
 
 
 def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
+    return brief(str(error).strip().partition("\n")[0], 400)

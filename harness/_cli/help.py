@@ -5,6 +5,7 @@ Estimate and bound the probability of a rare failure.
 
 usage: harness [--plugins FILE.py] [-m] [OPTION=VALUE ...]
        harness COMMAND ...
+       harness --version
 
   harness scenario=idm scenario.sigma=0.25 budget=10000 seed=0 hydra.run.dir=out
   harness -m scenario=idm,emergency_braking seed=0,1 require=1e-6 hydra.sweep.dir=campaign
@@ -33,6 +34,7 @@ Options, with their defaults:
   retries=1            of a call that goes wrong, before it is a fault
   max_fault_share=0.5  the share of faults that stops a run
   reuse=null           another run's folder, or a table of simulations, to steer the search
+  hydra.run.dir=DIR    the run's folder, by default under outputs/; for a campaign, hydra.sweep.dir
   exposure=null        in a campaign (-m): how often each scenario occurs, to total the risk
   require_total=null   a limit on that total
 

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import hydra
@@ -11,10 +11,12 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from .._errors import ConfigError
+from .._errors import ConfigError, brief
 from .._registry import Registry
-from . import config, yaml_source
-from .outcome import ExitCode, worst
+from . import config
+from .flags import hydra_flags
+from .launched import as_death
+from .outcome import ExitCode, exit_as_error, worst
 from .overrides import deferred, quoted, tidied
 from .sweep import Refusal, Sweep
 from .task import Task
@@ -22,9 +24,10 @@ from .task import Task
 
 def run_jobs(files: list[Path], arguments: list[str], resumed: Path | None = None) -> ExitCode:
     """`resumed` is the folder of the campaign that these arguments began."""
+    flags = hydra_flags(tidied(arguments))
+    only_prints = flags.help or flags.hydra_help or flags.shell_completion  # and then Hydra itself exits
     registry = Registry(files)
     config.store(registry)
-    yaml_source.install()
     task = Task(files, os.getpid())
 
     @hydra.main(config_path="pkg://harness.conf", config_name="config", version_base="1.3")
@@ -34,15 +37,21 @@ def run_jobs(files: list[Path], arguments: list[str], resumed: Path | None = Non
     given = arguments if resumed is None else [*arguments, f"hydra.sweep.dir={quoted(str(resumed))}"]
     with Sweep(files, arguments, resumed is not None) as sweep:
         try:
-            _launch(job, tidied(given), sweep)
+            with nullcontext() if only_prints else exit_as_error():
+                _launch(job, tidied(given), sweep)
         except Refusal as refusal:
             raise refusal.cause from None
-        except (HydraException, OmegaConfBaseException) as error:
+        except (HydraException, OmegaConfBaseException, RecursionError) as error:
             raise config.explain(error, registry, arguments) from error
         except BrokenPipeError:
             raise
         except OSError as error:
-            raise ConfigError(f"Cannot use {error.filename}: {error.strerror}. Choose another path.") from error
+            path = brief(str(error.filename), 300)
+            raise ConfigError(f"Cannot use {path}: {error.strerror}. Choose another path.") from error
+        except Exception as error:
+            if death := as_death(error):
+                raise death from error
+            raise
     return worst([*task.codes, sweep.code])
 
 

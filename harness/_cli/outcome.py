@@ -1,14 +1,17 @@
 """Exit codes, and how an error reaches the user."""
 
 import os
+import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
+from pathlib import Path
 
-from .._errors import ConfigError, HarnessError, RunError, describe
+from .._errors import ConfigError, HarnessError, RunError, brief, describe
 
 AFTER_A_CRASH = "If the simulator crashed the process, resume with executor=processes."
+LONGEST_REFUSAL = 2000  # characters; a plugin's message may repeat a huge value
 
 
 class ExitCode(IntEnum):
@@ -41,7 +44,16 @@ def exit_as_error() -> Iterator[None]:
         raise RunError(f"A plugin tried to exit: {describe(error)}. Have it raise an exception instead.") from error
 
 
+def how_to_resume(folder: Path) -> str:
+    return (
+        "The finished calls are kept. To carry on with the simulator in a process of its own: "
+        f"harness resume {shlex.quote(str(folder))} executor=processes"
+    )
+
+
 def message_of(error: Exception) -> str:
+    if isinstance(error, ConfigError):
+        return brief(str(error), LONGEST_REFUSAL)
     if isinstance(error, HarnessError):
         return str(error)
     return f"{describe(error)}. Set HARNESS_TRACEBACK=1 to see the traceback."

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -9,7 +10,8 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
-from .._errors import ConfigError
+from .._config.yaml_limits import MAX_DEPTH
+from .._errors import ConfigError, brief
 from .._registry import KINDS
 
 
@@ -21,10 +23,13 @@ def tidied(arguments: list[str]) -> list[str]:
     if {"-m", "--multirun"} & set(arguments) and {"-c", "--cfg"} & {each.partition("=")[0] for each in arguments}:
         raise ConfigError("--cfg shows the options of one job. Drop -m, and give each option one value.")
     for kind, _, names in (argument.partition("=") for argument in arguments):
+        if max(accumulate((each in "[{(") - (each in "]})") for each in names), default=0) > MAX_DEPTH:
+            raise ConfigError(f"The value of {brief(kind)} is nested more than {MAX_DEPTH} deep. Check its brackets.")
         if kind in KINDS and names.startswith("["):
-            raise ConfigError(f"{kind}={names} would run only the last. To run each, add -m and drop the brackets.")
+            remedy = "To run each, add -m and drop the brackets."
+            raise ConfigError(f"{kind}={brief(names)} would run only the last. {remedy}")
         if kind in KINDS and names != "null" and re.fullmatch(r"[-+.\d_eE]+|nan|inf|true|false", names, re.IGNORECASE):
-            raise ConfigError(f"{kind}={names} is not a name. `harness list` shows the names.")
+            raise ConfigError(f"{kind}={brief(names)} is not a name. `harness list` shows the names.")
     return sorted(arguments, key=lambda argument: "=" in argument and not argument.startswith("-"))
 
 

@@ -11,6 +11,7 @@ from .._storage.manifest import MANIFEST
 from .outcome import VERDICT_CODES, ExitCode
 from .progress import ProgressDisplay
 from .summary import summary
+from .supervisor import working_in
 
 
 def run_and_describe(
@@ -23,6 +24,7 @@ def run_and_describe(
     campaign: Path | None = None,
 ) -> tuple[str, ExitCode]:
     methods = {kind: choice for kind, choice in choices.items() if kind != "scenario"}
+    working_in(campaign or folder)
     try:
         with display:
             registry.register(display)

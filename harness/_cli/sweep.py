@@ -26,9 +26,11 @@ from .._storage.folder import LOCK, RESULT, Folder
 from .._storage.manifest import Manifest
 from .campaign import sum_up
 from .config import refuse_shadowed
-from .outcome import ExitCode
+from .launched import JobDied
+from .outcome import ExitCode, how_to_resume
 from .overrides import as_typed
 from .resume_options import fixed_options
+from .supervisor import working_in
 from .task import kept_record, require_total_limit
 
 REVISED_BY_COMMAND = (*REVISABLE, "require_total")
@@ -92,6 +94,7 @@ class Sweep:
         else:
             plan.write(folder.path)
         self._folder = folder
+        working_in(folder.path)
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
         with self._held:
@@ -101,7 +104,8 @@ class Sweep:
                 folder.remove(PLAN, LOCK, "multirun.yaml")  # Hydra refused a job before it launched any
                 return
             if error is not None:
-                error.__notes__ = [f"To finish the campaign: harness resume {shlex.quote(str(folder.path))}"]
+                plainly = f"To finish the campaign: harness resume {shlex.quote(str(folder.path))}"
+                error.__notes__ = [how_to_resume(folder.path) if isinstance(error, JobDied) else plainly]
                 print(file=sys.stderr)
             self.code = sum_up(folder.path)
 

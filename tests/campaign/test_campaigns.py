@@ -1,7 +1,6 @@
 import csv
 import re
 import shutil
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -127,7 +126,7 @@ def test_a_killed_campaign_is_finished_without_repeating_its_calls(cli):
     cli(*job, "hydra.sweep.dir=whole")
     Path("calls").unlink()
     Path("bomb").touch()
-    assert command(*job, "hydra.sweep.dir=c").returncode == -signal.SIGKILL
+    assert command(*job, "hydra.sweep.dir=c").returncode == 1
     in_flight = int(Path("calls").read_text().split()[-1])
     assert cli("report", "c")[0] == 0
     assert [row["status"] for row in table("c/summary.csv")] == ["complete", "interrupted", "not_started"]

@@ -70,7 +70,7 @@ def _composed(registry: Registry, kind: str, overrides: list[str], folder: Path 
     try:
         with hydra.initialize_config_module("harness.conf", version_base="1.3"):
             choices, _ = config.read(hydra.compose("config", [*tidied(overrides), *search]))
-    except (HydraException, OmegaConfBaseException) as error:
+    except (HydraException, OmegaConfBaseException, RecursionError) as error:
         raise config.explain(error, registry, overrides) from error
     if choices[kind].name not in registry.factories[kind]:
         raise registry.unknown(kind, choices[kind].name)
