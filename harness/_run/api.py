@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .._config.settings import DEFAULT_METHODS
-from .._errors import ConfigError
+from .._errors import ConfigError, echo
 from .._registry import Choice, Registry
 from .._results.result import Result
 from .._scenario.scenario import Scenario
 from .._storage.manifest import MANIFEST, Manifest
+from .exit_guard import exit_guarded
 from .orchestrator import execute
 
 Named = str | Mapping[str, Any]
@@ -71,7 +72,7 @@ def run(
     given |= {"workers": workers, "retries": retries, "max_fault_share": max_fault_share}
     for name, path in (("out", out), ("reuse", reuse)):
         if path is not None and not isinstance(path, str | os.PathLike):
-            raise ConfigError(f"{name} must be a path, not {path!r}.")
+            raise ConfigError(f"{name} must be a path, not {echo(path)}.")
     given["reuse"] = None if reuse is None else os.fspath(reuse)
     if resume and out is None:
         raise ConfigError("resume=True needs the run's folder. Give it as out=FOLDER.")
@@ -82,7 +83,8 @@ def run(
     methods |= {kind: choice_of(kind, choice) for kind, choice in named.items() if choice is not None}
     settings = (stored.settings if stored else {}) | {name: value for name, value in given.items() if value is not None}
     chosen = scenario if isinstance(scenario, Scenario) else choice_of("scenario", scenario)
-    return execute(Registry(), chosen, methods, settings, folder, resume)
+    with exit_guarded():
+        return execute(Registry(), chosen, methods, settings, folder, resume)
 
 
 def choice_of(kind: str, given: Named) -> Choice:
@@ -92,4 +94,4 @@ def choice_of(kind: str, given: Named) -> Choice:
     if isinstance(given, Mapping) and isinstance(given.get("name"), str):
         return Choice(given["name"], {key: value for key, value in given.items() if key != "name"})
     remedy = " To use a factory, call it first." if kind == "scenario" and callable(given) else ""
-    raise ConfigError(f"{kind} must be a name, or a mapping with 'name' and options, not {given!r}.{remedy}")
+    raise ConfigError(f"{kind} must be a name, or a mapping with 'name' and options, not {echo(given)}.{remedy}")
