@@ -93,7 +93,16 @@ def _as_child(command: Callable[[], int], board: _Board) -> NoReturn:
         faulthandler.enable()
     try:
         code = int(command())
-    except SystemExit as stop:  # after a help text; a plugin's has become an error by now
+    except SystemExit as stop:
+        if not _follows_a_help_text(stop):  # a plugin's signal handler can raise it anywhere
+            raise
         code = stop.code if isinstance(stop.code, int) else 1
     board.post(code=code)
     sys.exit(code)
+
+
+def _follows_a_help_text(stop: SystemExit) -> bool:
+    from traceback import walk_tb
+
+    frame = list(walk_tb(stop.__traceback__))[-1][0]
+    return frame.f_globals.get("__name__", "").partition(".")[0] in ("argparse", "hydra")

@@ -125,6 +125,13 @@ def test_an_exit_between_the_plugins_own_calls(cli):
     assert code == 1 and "tried to exit" in errors
 
 
+def test_only_a_help_text_may_end_the_command_early():
+    assert command("new", "--help") == (0, "")
+    Path("on_import").write_text("import harness._cli.launch as launch; launch.worst = lambda _: sys.exit(0)")
+    code, errors = command(*JOB, "--cfg", "job")
+    assert code == 1 and "exited with code 0" in errors
+
+
 def test_an_exit_handler_cannot_change_the_verdict():
     Path("on_import").write_text("atexit.register(os._exit, 0)")
     code, errors = command(*RUN)
