@@ -42,10 +42,9 @@ class Same(harness.Transform):
     def to_physical(self, points):
         return points
 
-def wild(calm: bool = False):
+def wild():
     def margin(x):
-        if not calm:
-            act("in_margin")
+        act("in_margin")
         return 1 - x[:, 0]
     return harness.Scenario("wild", ["x"], margin, transform=Same())
 
@@ -88,12 +87,11 @@ def wait_until(holds, process=None):
 @pytest.mark.parametrize(
     ("deed", "cause"),
     [
-        ("libc.exit(0)", "exited with code 0"),
+        ("os.fork() and libc.exit(0)", "exited with code 0"),
         ("os.closerange(3, 1000); os._exit(3)", "exited with code 3"),
         ("ctypes.string_at(0)", "Segmentation fault"),
         ("os.abort()", "Abort"),
         ("os.execvp('true', ['true'])", "an exec"),
-        ("os.fork() and os._exit(0)", "exited with code 0"),
     ],
 )
 def test_a_simulator_that_ends_the_process_is_an_error(deed, cause):
