@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import ConfigError, HarnessError, RunError, describe
 from .diagnosis import why_misshapen
+from .forks import ending_forks
 from .noise import generator_states
 from .shipping import Parcel
 
@@ -78,6 +79,7 @@ class Simulator:
     def _states(self) -> bytes | None:
         return None if self._generators is None else generator_states(self._generators)
 
+    @ending_forks
     def output(self, values: Any, seeds: np.ndarray | None) -> Any:
         """Whatever the margin returns or raises, unchecked."""
         return self._margin(values, **({} if seeds is None else {"seeds": seeds.copy()}), **self.open())

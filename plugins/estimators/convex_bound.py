@@ -38,7 +38,7 @@ class ConvexBound:
                 f"estimator=convex_bound needs convex=True, which {run.scenario.name!r} does not declare. "
                 "Declare it if it is true, or use estimator=deep_prae."
             )
-        run.need_budget(LEAST_BUDGET)
+        run.need_budget(LEAST_BUDGET, kept=run.scenario.dimension)
         findings, samples = convex_upper(run, run.evaluator.budget - audit_calls(run))
         samples += run.evaluator.earlier
         model = trained_on(samples[:MOST_LEARNED], run.rng).classifier
