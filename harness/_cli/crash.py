@@ -6,9 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
+from .._campaign.jobs import Campaign
 from .._campaign.records import PLAN
 from .._errors import HarnessError, RunError
-from .._storage.folder import Folder
+from .._storage.folder import CRASH, Folder
 from .._storage.manifest import MANIFEST
 from .outcome import how_to_resume
 from .relay import RELAYED
@@ -26,6 +27,8 @@ def explain(status: int, folder: Path | None) -> NoReturn:
     cause = "" if -status in RELAYED else KILLED if -status == signal.SIGKILL else NATIVE
     error = RunError(f"The process {ending(status)} before the command was done. {cause}".strip())
     if folder and Folder(folder).holds(PLAN, MANIFEST):
+        if cause == NATIVE:
+            _note_crash(folder, f"The simulator's process {ending(status)}")
         if Folder(folder).holds(PLAN):
             _sum_up(folder)
         error.add_note(how_to_resume(folder))
@@ -35,6 +38,18 @@ def explain(status: int, folder: Path | None) -> NoReturn:
             "In a run, executor=processes keeps the simulator's calls apart."
         )
     raise error
+
+
+def _note_crash(folder: Path, error: str) -> None:
+    """Resuming makes the call again, and must not let that hide its error."""
+    with suppress(HarnessError, OSError):
+        runs = [folder]
+        if Folder(folder).holds(PLAN):
+            runs = [
+                folder / job.folder for job in Campaign.read(folder).jobs if job.folder and job.status == "interrupted"
+            ]
+        for run in runs:
+            Folder(run).write(CRASH, error.encode())
 
 
 def _sum_up(folder: Path) -> None:

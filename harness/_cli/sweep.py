@@ -4,8 +4,6 @@ import shlex
 import sys
 from contextlib import ExitStack
 from contextvars import ContextVar
-from dataclasses import replace
-from itertools import filterfalse
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -18,22 +16,16 @@ from omegaconf import DictConfig
 
 from .._campaign.records import JOBS, PLAN, CampaignPlan, by_option
 from .._campaign.risk import check_exposures
-from .._campaign.tables import SUMMARY, TOTALS
-from .._config.options import resolve_options
-from .._config.settings import REVISABLE, Settings, may_change
+from .._campaign.tables import SUMMARY
 from .._errors import ConfigError
 from .._storage.folder import LOCK, RESULT, Folder
-from .._storage.manifest import Manifest
 from .campaign import sum_up
 from .config import refuse_shadowed
 from .launched import JobDied
-from .outcome import ExitCode, how_to_resume
+from .outcome import ExitCode, how_to_resume, worst
 from .overrides import as_typed
-from .resume_options import fixed_options
+from .revision import Revision, revise
 from .supervisor import working_in
-from .task import kept_record, require_total_limit
-
-REVISED_BY_COMMAND = (*REVISABLE, "require_total")
 
 _current: ContextVar["Sweep"] = ContextVar("sweep")
 
@@ -61,6 +53,7 @@ class Sweep:
     def __init__(self, files: list[Path], arguments: list[str], resumed: bool) -> None:
         self._files, self._arguments, self._resumed = files, arguments, resumed
         self._folder: Folder | None = None
+        self._revision: Revision | None = None
         self._held = ExitStack()
         self.code = ExitCode.DONE
 
@@ -85,7 +78,7 @@ class Sweep:
         folder = Folder(Path(config.hydra.sweep.dir))
         self._held.enter_context(folder.held())
         if self._resumed:
-            _resume(config, plan, folder)
+            self._revision = revise(config, plan, folder)
         elif folder.holds(PLAN, SUMMARY, RESULT):
             raise ConfigError(
                 f"{folder.path} already holds a campaign or a run, which is never overwritten. Choose a new folder, or "
@@ -107,7 +100,8 @@ class Sweep:
                 plainly = f"To finish the campaign: harness resume {shlex.quote(str(folder.path))}"
                 error.__notes__ = [how_to_resume(folder.path) if isinstance(error, JobDied) else plainly]
                 print(file=sys.stderr)
-            self.code = sum_up(folder.path)
+            refusal = self._revision.settle() if self._revision and error is None else ExitCode.DONE
+            self.code = worst([sum_up(folder.path), refusal])
 
 
 def _planned_jobs(config: DictConfig) -> list[list[str]]:
@@ -121,61 +115,3 @@ def _planned_jobs(config: DictConfig) -> list[list[str]]:
     if any(getattr(each.value(), "shuffle", False) for each in overrides):
         raise ConfigError("A campaign's jobs must keep their order, so that it can be resumed. Drop shuffle().")
     return [list(job) for batch in BasicSweeper.split_arguments(overrides, None) for job in batch]
-
-
-def _resume(config: DictConfig, plan: CampaignPlan, folder: Folder) -> None:
-    """Store what the command revises, so that resuming again carries on with it."""
-    stored = CampaignPlan.read(folder.path)
-    if _fixed(plan) != _fixed(stored):
-        raise ConfigError(
-            f"The jobs are no longer those that {folder.path} began with. Restore its YAML files, and give no new "
-            "value to an option that it sweeps."
-        )
-    _require_finished_jobs_unchanged(config, plan, folder.path)
-    revised = replace(
-        stored,
-        arguments=_revised(stored.arguments, plan.arguments),
-        jobs=[_revised(*pair) for pair in zip(stored.jobs, plan.jobs, strict=True)],
-    )
-    if by_option(revised.arguments) != by_option(stored.arguments):
-        if folder.holds(SUMMARY):
-            folder.keep(SUMMARY, TOTALS)
-        revised.write(folder.path)
-
-
-def _require_finished_jobs_unchanged(config: DictConfig, plan: CampaignPlan, folder: Path) -> None:
-    """They are kept, so an edited YAML file would leave a campaign of two configurations."""
-    loader = GlobalHydra.instance().config_loader()
-    asked = {name for name in by_option(plan.arguments) if name in REVISED_BY_COMMAND}
-    for number, overrides in enumerate(plan.jobs):
-        if (record := kept_record(folder, number)) is None:
-            continue
-        job = loader.load_sweep_config(config, overrides)
-        now = fixed_options(job, job.hydra)
-        for name, value in record.configured.items():
-            if now.get(name) != value and (name not in asked or not record.scenario):
-                raise ConfigError(
-                    f"Job {number} finished with {name}={value}, which is now {now.get(name, 'gone')}. Restore the "
-                    "file or variable that sets it, or start again in a new folder."
-                )
-        if record.scenario:  # a wrong value would turn every finished job into an error
-            settings = Settings(**resolve_options(Settings, {name: job[name] for name in REVISABLE}))
-            require_total_limit(job.require_total, job.exposure)
-            if (
-                settings.budget < (budget := Manifest.read(folder / record.folder).settings["budget"])
-                and "budget" in asked
-            ):
-                raise ConfigError(f"Job {number} has budget={budget}, which can only grow. Give at least that.")
-
-
-def _is_revisable(override: str) -> bool:
-    return override.lstrip("+").partition("=")[0] in REVISED_BY_COMMAND
-
-
-def _revised(stored: list[str], now: list[str]) -> list[str]:
-    return [*filterfalse(_is_revisable, stored), *filter(_is_revisable, now)]
-
-
-def _fixed(plan: CampaignPlan) -> list[list[str]]:
-    jobs = [filterfalse(_is_revisable, job) for job in plan.jobs]
-    return [sorted(each for each in job if not may_change(each.partition("=")[0])) for job in jobs]

@@ -83,6 +83,8 @@ class Task:
         except Exception as error:
             print(title, end="", flush=True)
             record, code = replace(record, error=message_of(error)), report(error)
+            if kept and isinstance(error, ConfigError) and finished_result(campaign / folder):  # it is as it was
+                return kept.write(campaign, number)
         replace(record, code=int(code)).write(campaign, number)
 
     @exit_as_error()

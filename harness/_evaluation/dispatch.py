@@ -47,6 +47,7 @@ class Habits:
 
     repeats: bool | None = None  # whether the same call gives the same margin; None until an error makes it matter
     takes_batches: bool | None = None  # None until a batch of several rows has shown it
+    crash: str = ""  # the error with which the run's process last ended, until the next call takes it on
 
     @property
     def one_at_a_time(self) -> bool:
@@ -114,6 +115,9 @@ class Dispatch:
             return None
         if self._again:
             return None if self._again[0].alone and running else self._again.popleft()
+        if len(waiting) and (error := self.habits.crash):
+            self.habits.crash = ""
+            return _Attempt(waiting[:1], error=error)
         if len(waiting) and (self.habits.one_at_a_time or waiting[0] < self.singles):
             return _Attempt(waiting[:1])
         size = len(waiting) and self.pace.next_size(len(waiting), [len(each.rows) for each in running], capacity)

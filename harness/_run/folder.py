@@ -19,7 +19,7 @@ from .._results.findings import Findings
 from .._results.looks import Looks
 from .._results.result import Result
 from .._storage.fingerprint import Fingerprint
-from .._storage.folder import FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, REUSED, Folder
+from .._storage.folder import CRASH, FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, REUSED, Folder
 from .._storage.manifest import MANIFEST, Look, Manifest, Restart
 from .._storage.results import finished_result, read_result
 from .._storage.user_modules import Sources
@@ -68,7 +68,8 @@ class RunFolder(Folder):
                 self._require_same_draws(journal)
                 if self.extended or not self.finished:
                     journal.retry_outage()
-                job.connect(journal, reused)
+                crash = (self.path / CRASH).read_text(errors="replace") if self.holds(CRASH) else ""
+                job.connect(journal, reused, crash)
                 yield self
 
     def begin(self) -> None:
@@ -79,7 +80,7 @@ class RunFolder(Folder):
             self.keep(RESULT, REPORT)
         self._write_manifest()
         self.write_json(RESULT, self.unfinished(Findings(status="interrupted")).to_dict())
-        self.remove(REPORT, PLOTS)
+        self.remove(REPORT, PLOTS, CRASH)
         self.begun = True
 
     def discard(self) -> None:

@@ -104,7 +104,9 @@ class Job:
         defaults = {kind: option_defaults(factories[kind][choice.name]) for kind, choice in self._choices.items()}
         return run_command(self.manifest(), defaults)
 
-    def connect(self, journal: Journal, reused: Samples | None) -> None:
+    def connect(self, journal: Journal, reused: Samples | None, crash: str = "") -> None:
+        """`crash` is the error with which a call ended the run's process."""
+        self._workers.habits.crash = crash
         self.journal, self._reused = journal, reused
         self._stream = steered_seed(self.settings.seed, reused)
         self.call_seed = self._stream if takes_seeds(self.scenario.margin) else None

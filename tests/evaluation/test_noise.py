@@ -11,6 +11,7 @@ from scipy import stats
 import harness
 from harness.scenarios import command, from_gymnasium
 from tests.helpers import Q, half_space, normal_scenario
+from tests.stopped_runs import launch
 
 CRASHING = Q(2.576)
 
@@ -151,3 +152,20 @@ def test_an_id_with_no_version_is_the_latest():
     assert scenario.margin(np.zeros((1, 1)), seeds=[0]) == gymnasium.make("CartPole-v1").spec.version
     with pytest.raises(harness.ConfigError, match="Cannot find"):
         from_gymnasium("CartPol", margin=len, **options)
+
+
+def test_resuming_hides_no_crash_that_ended_the_process(tmp_path):
+    (tmp_path / "plugin.py").write_text(
+        "import os, numpy as np, harness\nfrom scipy import stats\n"
+        "def margin(x):\n"
+        "    if x[0, 0] > 1 and not os.path.exists('crashed'):\n"
+        "        os.mkdir('crashed')\n"
+        "        os._exit(0)\n"
+        "    return 9 + np.random.default_rng().random(1)\n"
+        "harness_scenarios = harness.hookimpl(\n"
+        "    lambda: {'mine': lambda: harness.Scenario('mine', {'x': stats.norm()}, margin, batch_size=1)})\n"
+    )
+    start = ["--plugins", "plugin.py", "scenario=mine", "estimator=naive_mc", "budget=100", "hydra.run.dir=out"]
+    assert [launch(tmp_path, *each).wait() for each in (start, ["resume", "out"])] == [1, 0]
+    faults = harness.load(tmp_path / "out").table().dropna(subset="error")
+    assert len(faults) == 1 and faults.x.item() > 1 and "exited with code 0" in faults.error.item()

@@ -154,6 +154,15 @@ def test_a_run_carries_on_within_its_budget_after_a_constant_changes(keep, tmp_p
         assert_close(harness.run(scenario, budget=2600, out=tmp_path, resume=True), Q(4), 0.02)
 
 
+def test_a_campaign_whose_jobs_refuse_an_extension_stays_as_it_was(cli, tmp_path):
+    start = ["-m", "scenario=sigmoid_2d", "estimator=uniform_is", "budget=500", "seed=0,1", "hydra.sweep.dir=c"]
+    assert cli(*start)[0] == 0
+    before = [(tmp_path / "c" / name).read_bytes() for name in ("summary.csv", "campaign.json")]
+    code, _, errors = cli("resume", "c", "budget=510")
+    assert code == 2 and "too few" in errors and cli("resume", "c")[0] == 0
+    assert before == [(tmp_path / "c" / name).read_bytes() for name in ("summary.csv", "campaign.json")]
+
+
 def test_naive_draws_replay_in_batches_of_another_size(tmp_path, monkeypatch):
     whole = broken_run(half_space(2), tmp_path, estimator="naive_mc")
     monkeypatch.setattr(counting, "PROGRESS_STEPS", 7)
