@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtr
 
+from ..jit import cached_njit
 from .boxes import Boxes, interval_masses
 
 MOST_VALUES = 1_000_000  # numbers in the lower corners of one cover
@@ -65,7 +65,7 @@ def _rest_of(lower: np.ndarray, upper: np.ndarray, pivot: np.ndarray) -> Boxes:
     return Boxes(starts, ends)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _best_pivot(
     points: np.ndarray,
     below: np.ndarray,

@@ -5,7 +5,8 @@ coordinates more dangerous, the hull of the safe points is safe. Negating gives 
 """
 
 import numpy as np
-from numba import njit
+
+from ..jit import cached_njit
 
 
 def covering_points(hull: np.ndarray, queries: np.ndarray) -> np.ndarray:
@@ -45,7 +46,7 @@ def extreme_points(points: np.ndarray) -> np.ndarray:
     return ordered[_uncovered_by_earlier(ordered)]
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _covers(hull: np.ndarray, row: int, queries: np.ndarray, query: int) -> bool:
     for column in range(hull.shape[1]):  # noqa: SIM110 - Numba does not compile all() of a generator
         if hull[row, column] < queries[query, column]:
@@ -53,7 +54,7 @@ def _covers(hull: np.ndarray, row: int, queries: np.ndarray, query: int) -> bool
     return True
 
 
-@njit(cache=True)
+@cached_njit()
 def _covering_points(hull: np.ndarray, queries: np.ndarray) -> np.ndarray:
     found = np.full(len(queries), -1)
     for query in range(len(queries)):
@@ -64,7 +65,7 @@ def _covering_points(hull: np.ndarray, queries: np.ndarray) -> np.ndarray:
     return found
 
 
-@njit(cache=True)
+@cached_njit()
 def _cover_counts(hull: np.ndarray, queries: np.ndarray) -> np.ndarray:
     counts = np.zeros(len(queries), np.int64)
     for query in range(len(queries)):
@@ -73,7 +74,7 @@ def _cover_counts(hull: np.ndarray, queries: np.ndarray) -> np.ndarray:
     return counts
 
 
-@njit(cache=True)
+@cached_njit()
 def _uncovered_by_earlier(points: np.ndarray) -> np.ndarray:
     kept, count = np.empty(len(points), np.int64), 0
     for query in range(len(points)):

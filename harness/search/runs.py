@@ -6,10 +6,12 @@ import numpy as np
 from numba import njit, uint64
 from scipy import sparse
 
+from ..jit import cached_njit
+
 WIDEST_GAP = 4  # zeros that are cheaper to multiply than to skip
 
 # Sums may be reordered, which lets them use vector instructions. Infinities must still work.
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+compiled = cached_njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
 inlined = njit(inline="always")
 
 

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
+
+from harness.jit import cached_njit
 
 EPOCHS = 15
 STEPS_PER_EPOCH = 40
@@ -22,7 +23,7 @@ SMALLEST_GAP = 0.01  # keeps the model finite after a crash
 BLOCK = 256  # episodes stepped side by side: enough for vector instructions, few enough for the cache
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@cached_njit(error_model="numpy", inline="always")
 def step(
     speed: float, lead_speed: float, gap: float, lead_acceleration: float, gamma: float
 ) -> tuple[float, float, float]:
@@ -38,7 +39,7 @@ def step(
     return new_speed, new_lead_speed, gap + STEP / 2 * (lead_speed + new_lead_speed - speed - new_speed)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _least_gaps(changes: np.ndarray, gamma: float) -> np.ndarray:
     result = np.empty(len(changes))
     for first in range(0, len(changes), BLOCK):
