@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import os
+import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,21 +22,31 @@ REPORT = "report.html"
 PLOTS = "plots.json"
 LOCK = ".lock"
 
+# Windows does not. Elsewhere the lock must go while it is held, or it could be taken from under the next run.
+_DELETES_OPEN_FILES = os.name != "nt"
+
 
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
+        self._remove_lock_on_release = False
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """The operating system frees the lock if the process dies, so a crash leaves none to clear."""
+        """The operating system frees the lock if the process dies, unless the file system has no locks."""
         import filelock
 
-        lock = filelock.FileLock(self.path / LOCK, timeout=0)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
+            kind = filelock.FileLock if _has_locks(self.path) else filelock.SoftFileLock
+            lock = kind(self.path / LOCK, timeout=0)
             lock.acquire()
         except filelock.Timeout as error:
+            if kind is filelock.SoftFileLock:
+                raise ConfigError(
+                    f"{self.path} is in use by another run, or was when that run was killed: this file system has no "
+                    f"locks to tell which. If no run is using the folder, on any machine, delete {self.path / LOCK}."
+                ) from error
             raise ConfigError(f"{self.path} is in use by another run. Wait for that, or stop it first.") from error
         except OSError as error:
             raise ConfigError(f"Cannot write to {self.path}: {error.strerror}. Choose another folder.") from error
@@ -42,13 +54,20 @@ class Folder:
             yield
         finally:
             lock.release()
+            if self._remove_lock_on_release:
+                self._remove_lock_on_release = False
+                with suppress(OSError):  # another run has opened it since
+                    (self.path / LOCK).unlink()
 
     def holds(self, *names: str) -> bool:
         return any((self.path / name).exists() for name in names)
 
     def remove(self, *names: str) -> None:
         for name in names:
-            (self.path / name).unlink(missing_ok=True)
+            if name == LOCK and not _DELETES_OPEN_FILES:
+                self._remove_lock_on_release = True
+            else:
+                (self.path / name).unlink(missing_ok=True)
 
     def keep(self, *names: str) -> None:
         """Copy the files before they are replaced, under the next number, as `result.1.json`. The first must exist."""
@@ -93,6 +112,20 @@ class Folder:
         finally:
             with suppress(OSError):
                 draft.unlink(missing_ok=True)
+
+
+def _has_locks(folder: Path) -> bool:
+    """Some network file systems refuse `flock`, which some releases of filelock take for a held lock."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 def _numbered(name: str, number: int) -> str:
