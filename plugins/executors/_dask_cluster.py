@@ -14,6 +14,14 @@ LOOPBACK = "127.0.0.1"
 QUIET_FAILURES = 5
 PAUSE_SECONDS = 0.2
 
+# A healthy call that holds the GIL keeps its worker from sending heartbeats and from reading its sockets, and Dask ends
+# a worker for either. On one machine a death closes the sockets at once, so neither limit is needed.
+NO_SILENCE_LIMITS = {
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.comm.timeouts.tcp": "36h",  # about the most that Linux accepts
+}
+WORKER_CONFIG = NO_SILENCE_LIMITS | {"distributed.worker.daemon": False, "distributed.worker.profile.enabled": False}
+
 
 class LocalCluster:
     def __init__(self, workers: int, threads: int) -> None:
@@ -51,7 +59,7 @@ async def _keep_a_worker(address: str, threads: int) -> None:
                 dashboard_address=f"{LOOPBACK}:0",
                 memory_limit=0,
                 silence_logs=100,
-                config={"distributed.worker.daemon": False, "distributed.worker.profile.enabled": False},
+                config=WORKER_CONFIG,
             ) as nanny:
                 failed_starts = 0
                 if nanny.is_alive():

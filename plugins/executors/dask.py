@@ -21,7 +21,7 @@ class Dask:
     Args:
         address: Of a running scheduler, such as tcp://host:8786.
         threads: In each local worker. More than one suits a simulator that waits for another program.
-        wait: Seconds to wait for the scheduler, and whenever the cluster has no worker.
+        wait: Seconds to wait for the scheduler, and whenever calls are waiting and the cluster has no worker.
     """
 
     def __init__(self, address: str | None = None, threads: int = 1, wait: float = 120.0) -> None:
@@ -40,21 +40,18 @@ class Dask:
         self._trouble: RunError | None = None
 
     def start(self, simulator: Simulator, workers: int) -> None:
-        from ._dask_cluster import LocalCluster
         from ._dask_worker import Holder
 
         holder = Holder(simulator.portable())
-        local = (
-            None if self._address else self._resources.enter_context(closing(LocalCluster(workers, self._threads_each)))
-        )
-        self._client = self._resources.enter_context(self._connect(local.address if local else str(self._address)))
+        self._client = self._resources.enter_context(self._connect(self._address or self._start_cluster(workers)))
         try:
-            self._client.wait_for_workers(workers if local else 1, timeout=self._wait)
+            if not self._address:  # another cluster may start no worker until it has a task
+                self._client.wait_for_workers(workers, timeout=self._wait)
             self._client.register_plugin(holder, name=self._name)
         except TimeoutError as error:
             raise self._no_worker() from error
         except Exception as error:
-            raise RunError(f"The Dask cluster cannot load the harness: {error}. Install it on every node.") from error
+            raise self._not_installed(error) from error
         self._resources.callback(self._clear_cluster)
         self._threads = sum(self._client.nthreads().values())
         threading.Thread(target=self._watch, daemon=True).start()
@@ -77,6 +74,15 @@ class Dask:
         self._pending.clear()
         self._resources.close()
 
+    def _start_cluster(self, workers: int) -> str:
+        """Returns its address."""
+        import dask
+
+        from ._dask_cluster import NO_SILENCE_LIMITS, LocalCluster
+
+        self._resources.enter_context(dask.config.set(NO_SILENCE_LIMITS))  # the scheduler runs in this process
+        return self._resources.enter_context(closing(LocalCluster(workers, self._threads_each))).address
+
     def _connect(self, address: str) -> Any:
         from distributed import Client
 
@@ -96,7 +102,10 @@ class Dask:
             # Blocks if the result is lost with its worker, so the future stays pending for `_watch` to end.
             self._finish(future, task.result())
         except KilledWorker:
-            self._finish(future, BrokenExecutor("The Dask worker died"))
+            silent = ", or held the GIL past the cluster's distributed.scheduler.worker-ttl" if self._address else ""
+            self._finish(future, BrokenExecutor(f"The Dask worker died{silent}"))
+        except ImportError as error:  # on a worker that joined late; the margin's own errors come as outcomes
+            self._finish(future, self._not_installed(error))
         except BaseException as error:  # a cancelled task is no fault of the simulator's
             self._finish(future, self._lost() if task.cancelled() or self._client.status != "running" else error)
         task.release()
@@ -117,7 +126,7 @@ class Dask:
                 self._threads = sum(self._client.nthreads().values())
             except Exception:
                 self._threads = 0
-            if self._threads:
+            if self._threads or not self._pending:  # an adaptive cluster may shrink to nothing between sets of calls
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > self._wait:
                 self._trouble = self._no_worker()
@@ -130,7 +139,13 @@ class Dask:
                 self._client.unregister_worker_plugin(self._name)
 
     def _no_worker(self) -> RunError:
-        return RunError(f"The Dask cluster had no worker for {self._wait:g} s. Start some, or raise executor.wait.")
+        return RunError(
+            f"The Dask cluster had no worker for {self._wait:g} s. Start some, with the harness installed, or raise "
+            "executor.wait."
+        )
+
+    def _not_installed(self, error: Exception) -> RunError:
+        return RunError(f"The Dask cluster cannot load the harness: {error}. Install it on every node.")
 
     def _lost(self) -> RunError:
         return RunError("The Dask scheduler went away. Start it again, then resume the run.")
