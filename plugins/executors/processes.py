@@ -1,18 +1,20 @@
 """Calls in local processes, each of which can crash or be stopped without harm to the others."""
 
-import os
+import math
 import signal
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from harness import ConfigError, HarnessError, RunError
-from harness.hookspecs import Batch, Outcome, PortableSimulator, Simulator
+from harness.hookspecs import Batch, Outcome, Simulator
 
-CLOSING_SECONDS = 30.0  # for an idle worker to leave the scenario's resource
+if TYPE_CHECKING:
+    from ._process_handle import Worker
 
-_in_worker: dict[str, PortableSimulator] = {}
+CLOSING_SECONDS = 30.0  # for the idle workers to leave the scenario's resource
 
 
 class Processes:
@@ -21,87 +23,110 @@ class Processes:
     def __init__(self, timeout: float | None = None) -> None:
         if timeout is not None and timeout <= 0:
             raise ConfigError(f"Option executor.timeout is {timeout:g}. Give seconds above 0, or null for no limit.")
-        self._timeout = timeout
+        self._timeout = timeout or math.inf
         self._threads: ThreadPoolExecutor | None = None
-        # loky takes closures and does not run the caller's script again, but one death breaks a whole pool.
-        # So each thread has a pool of one.
-        self._pools: dict[int, Any] = {}
-        self._idle: set[int] = set()
-        self._lock = threading.Lock()
+        # Each thread has one worker. A ready-made pool breaks as a whole at one death, and loky's replaces a worker
+        # that grows, without leaving its resource.
+        self._workers: dict[int, Worker] = {}
+        self._modules: list[str] = []  # that a worker has after loading the simulator
+        self._lock = threading.Lock()  # for the launcher and the set of workers
         self._closed = False
 
     def start(self, simulator: Simulator, workers: int) -> None:
-        self._simulator, self._workers = simulator.portable(), workers
+        from ._launchers import new_launcher
+
+        self._simulator, self._capacity = simulator.portable(), workers
+        self._launcher = new_launcher()
         self._threads = ThreadPoolExecutor(workers)
 
     def capacity(self) -> int:
-        return self._workers
+        return self._capacity
 
     def submit(self, batch: Batch) -> Future[Outcome]:
         assert self._threads is not None
         return self._threads.submit(self._call, batch)
 
     def close(self) -> None:
-        with self._lock:
-            self._closed = True
-        with suppress(Exception):  # a worker may have died
-            wait([self._pools[thread].submit(_close) for thread in list(self._idle)], CLOSING_SECONDS)
-        for thread in list(self._pools):
-            self._end(thread)
-        if self._threads is not None:
+        if self._threads is None:
+            return
+        self._closed = True
+        try:
+            self._leave_resources()
+        finally:
+            with self._lock:
+                for worker in self._workers.values():
+                    worker.kill()
             self._threads.shutdown(cancel_futures=True)
+            for thread in list(self._workers):
+                self._end(thread)
+            self._launcher.close()
 
     def _call(self, batch: Batch) -> Outcome:
-        from loky import BrokenProcessPool
-
         thread = threading.get_ident()
-        self._idle.discard(thread)
-        pool = self._pools.get(thread) or self._begin(thread)
+        worker = self._workers.get(thread)
+        if worker is None or not worker.is_alive():  # a death between batches is no row's fault
+            worker = self._begin(thread)
         try:
-            future = pool.submit(_simulate, batch)
-            if wait([future], self._timeout).done:
-                self._idle.add(thread)
-                return future.result()
-        except BrokenProcessPool as error:
+            answer = worker.ask(batch, self._timeout)
+        except TimeoutError:
             self._end(thread)
-            raise RuntimeError("The worker process died") from error
+            raise TimeoutError(f"Timed out after executor.timeout={self._timeout:g} s") from None
+        except (EOFError, OSError):
+            raise RuntimeError(_death(self._end(thread))) from None
+        if isinstance(answer, BaseException):
+            raise answer
+        return answer
+
+    def _begin(self, thread: int) -> "Worker":
+        from ._process_handle import Worker
+
         self._end(thread)
-        raise TimeoutError(f"Timed out after executor.timeout={self._timeout:g} s")
-
-    def _begin(self, thread: int) -> Any:
-        from loky import ProcessPoolExecutor
-
-        with self._lock:
-            if self._closed:
-                raise RunError("The run has ended.")
-            pool = self._pools[thread] = ProcessPoolExecutor(max_workers=1)
-            loaded = pool.submit(_load, self._simulator, os.getpid())
         try:
-            loaded.result()
-        except HarnessError:
-            raise
+            with self._lock:
+                if self._closed:
+                    raise RunError("The run has ended.")
+                worker = self._workers[thread] = Worker(lambda end: self._launcher.start(end, self._modules))
+            answer = worker.ask(self._simulator)
+        except (EOFError, ConnectionError):
+            answer = RuntimeError(_death(self._end(thread)))
         except Exception as error:
-            raise RunError(f"A worker process could not start: {error}. Check the memory, or lower workers.") from error
-        return pool
+            answer = error
+        if not isinstance(answer, BaseException):
+            self._modules = answer
+            return worker
+        self._end(thread)
+        if isinstance(answer, HarnessError) or not isinstance(answer, Exception):
+            raise answer
+        raise RunError(f"A worker process could not start: {answer}. Check the memory, or lower workers.") from answer
 
-    def _end(self, thread: int) -> None:
-        self._idle.discard(thread)
-        if pool := self._pools.pop(thread, None):
-            pool.shutdown(kill_workers=True)
+    def _end(self, thread: int) -> int | None:
+        """Returns the exit code of the thread's worker, if it is known."""
+        with self._lock:
+            if (worker := self._workers.pop(thread, None)) is None:
+                return None
+            worker.kill()
+            worker.connection.close()
+            return self._launcher.end(worker.pid)
+
+    def _leave_resources(self) -> None:
+        idle = [worker for worker in list(self._workers.values()) if worker.turn.acquire(blocking=False)]
+        deadline = time.monotonic() + CLOSING_SECONDS
+        try:
+            for worker in idle:
+                with suppress(OSError):  # it may have died
+                    worker.connection.send(None)
+            for worker in idle:
+                with suppress(EOFError, OSError):
+                    worker.answer(deadline)
+        finally:
+            for worker in idle:
+                worker.kill()
+                worker.turn.release()
 
 
-def _load(simulator: PortableSimulator, owner: int) -> None:
-    from ._lifetime import end_with
-
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the run to handle
-    end_with(owner)
-    simulator.load()
-    _in_worker["simulator"] = simulator
-
-
-def _simulate(batch: Batch) -> Outcome:
-    return _in_worker["simulator"](batch)
-
-
-def _close() -> None:
-    _in_worker["simulator"].close()
+def _death(exit_code: int | None) -> str:
+    if exit_code is None:
+        return "The worker process died"
+    with suppress(ValueError):
+        return f"The worker process died of {signal.Signals(-exit_code).name}"
+    return f"The worker process died with exit code {exit_code}"
