@@ -12,7 +12,6 @@ from .pacing import Pace
 from .simulator import LONGEST_ERROR, Batch, Executor, Outcome
 
 NAN = "The margin is NaN"
-PARTS_AFTER_LOSS = 64  # a lost worker or a time-out is dear, so few steps should reach the row
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,8 @@ class Dispatch:
             if isinstance(error, BrokenExecutor) and len(rows) == 1 and not attempt.alone:
                 self._again.append(_Attempt(rows, attempt.failed_before, alone=True))
                 return
-            outcome, parts = Outcome(None, error=(str(error) or repr(error))[:LONGEST_ERROR]), PARTS_AFTER_LOSS
+            outcome = Outcome(None, error=(str(error) or repr(error))[:LONGEST_ERROR])
+            parts = self.pace.parts_after_loss(len(rows))
         if outcome.margins is not None:
             self.finished(Finished(rows, outcome.margins, outcome.seconds))
             rows = rows[np.isnan(outcome.margins)]

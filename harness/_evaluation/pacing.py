@@ -13,6 +13,8 @@ SLOW = 1.0  # seconds; two batches in a row this long, and far longer than at fi
 SLOWDOWN = 4
 FIRST_TRIALS, LATER_TRIALS = 8, 2
 MOST_ROWS, MOST_VALUES = 4096, 1_000_000
+PARTS_AFTER_LOSS = 64  # a lost worker or a time-out is dear, so few steps should reach the row
+TRIP = 0.001  # seconds, about, to a worker and back
 
 
 class Pace:
@@ -55,6 +57,11 @@ class Pace:
             self._size, self._trial = rows, min(2 * rows, self._most) if rows < self._most else None
         else:
             self._trial, self._shared = None, True
+
+    def parts_after_loss(self, rows: int) -> int:
+        """How many parts to make of a batch whose worker died or timed out. Single rows lose no worker in between."""
+        quick_one_by_one = self._one_row > 0 and rows * (self._one_row + TRIP) <= SLOW
+        return rows if quick_one_by_one else min(rows, PARTS_AFTER_LOSS)
 
     @property
     def _trials(self) -> int:
