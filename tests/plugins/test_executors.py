@@ -1,11 +1,13 @@
 """Real worker processes and a real Dask cluster on loopback."""
 
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+from contextlib import closing, contextmanager
 
 import numpy as np
 import psutil
@@ -17,6 +19,9 @@ import harness
 from harness._evaluation.pacing import Pace
 from harness._evaluation.seeds import seeds_for
 from harness._evaluation.simulator import Batch, Simulator
+from harness.plugins.executors import _launchers
+from harness.plugins.executors.dask import Dask
+from harness.plugins.executors.processes import Processes
 from tests.helpers import Q, figures, normal_scenario
 
 PARALLEL = ["processes", "dask"]
@@ -64,6 +69,86 @@ def test_a_dead_worker_is_replaced_and_only_the_guilty_row_is_a_fault(executor, 
     assert result.estimate == steady.estimate
     left = set(psutil.Process().children(recursive=True)) - before
     assert all("resource_tracker" in " ".join(each.cmdline()) for each in left)
+
+
+def test_a_worker_that_grows_keeps_its_simulator(tmp_path):
+    @contextmanager
+    def model():
+        with (tmp_path / "log").open("a", buffering=1) as log:
+            print("opened", file=log)
+            yield []
+            print("closed", file=log)
+
+    def margin(x, resource):
+        resource.append(np.ones(50_000 if resource else 50_000_000))  # 400 MB, then 0.4 MB a call
+        time.sleep(1.2 * (len(resource) == 2))  # loky's pool looks at a worker's size once a second
+        return 1 - x[:, 0]
+
+    result = naive(normal_scenario(margin, resource=model, batch_size=1), budget=60, executor="processes", retries=0)
+    assert result.estimate == naive(normal_scenario(lambda x: 1 - x[:, 0]), budget=60).estimate and not result.faults
+    assert (tmp_path / "log").read_text().split() == ["opened", "closed"]
+
+
+@pytest.mark.skipif(not _launchers.CAN_FORK, reason="each restart is a new interpreter")
+def test_a_deadly_region_costs_about_one_fork_a_fault(tmp_path):
+    def margin(x):
+        if (x[:, 0] > 1.8).any():
+            with (tmp_path / "deaths").open("a") as file:
+                print(os.getppid(), np.random.random(), file=file)  # noqa: NPY002
+            os._exit(7)
+        return 1 - x[:, 0]
+
+    result = naive(normal_scenario(margin), budget=2000, workers=2, retries=0)
+    steady = naive(normal_scenario(lambda x: np.where(x[:, 0] > 1.8, np.nan, 1 - x[:, 0])), budget=2000)
+    faults = result.diagnostics["faults"]
+    assert result.estimate == steady.estimate and faults["count"] == steady.diagnostics["faults"]["count"]
+    assert "exit code 7" in faults["first"][0]["error"]
+    parents, draws = np.loadtxt(tmp_path / "deaths").T
+    assert len(draws) < 1.75 * faults["count"] and len(set(draws)) == len(draws)
+    assert len(set(parents)) == 1 and os.getpid() not in parents
+
+
+@contextmanager
+def started(margin, resource=None):
+    """Gives a function that runs one value on one worker."""
+    executor = Processes()
+    try:
+        executor.start(Simulator(margin, resource), 1)
+        yield lambda value: executor.submit(Batch(np.full((1, 1), value))).result().margins[0]
+    finally:
+        executor.close()
+
+
+@pytest.mark.parametrize("forks", [True, False])
+def test_a_death_is_named_and_one_between_batches_is_no_fault(forks, monkeypatch):
+    monkeypatch.setattr(_launchers, "CAN_FORK", forks and _launchers.CAN_FORK)
+    with started(lambda x: os.kill(os.getpid(), signal.SIGTERM) if x[0, 0] else [os.getpid()]) as call:
+        first = psutil.Process(int(call(0)))
+        first.kill()
+        while first.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.01)
+        assert call(0) != first.pid
+        with pytest.raises(RuntimeError, match="died of SIGTERM"):
+            call(1)
+
+
+@pytest.mark.skipif(not _launchers.CAN_FORK, reason="there is no fork server")
+def test_a_killed_fork_server_is_replaced():
+    with started(lambda x: os._exit(1) if x[0, 0] else [os.getppid()]) as call:
+        server = int(call(0))
+        assert server != os.getpid()
+        os.kill(server, signal.SIGKILL)
+        with pytest.raises(RuntimeError, match="died"):
+            call(1)
+        assert call(0) != server
+
+
+def test_a_worker_that_dies_as_it_loads_stops_the_run():
+    with (
+        started(lambda x, resource: x[:, 0], lambda: os._exit(3)) as call,
+        pytest.raises(harness.RunError, match=r"could not start.*exit code 3"),
+    ):
+        call(0)
 
 
 def test_a_margin_sent_to_a_worker_still_names_its_file():
@@ -132,6 +217,37 @@ def test_a_cluster_without_workers_is_named():
             naive(normal_scenario(lambda x: x[:, 0]), executor=executor)
 
 
+def test_an_adaptive_cluster_may_start_empty_and_shrink_to_nothing():
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **options) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=4)
+        executor, batch = Dask(cluster.scheduler_address, wait=3), Batch(np.ones((1, 1)))
+        with closing(executor):
+            executor.start(Simulator(lambda x: x[:, 0]), 1)
+            assert executor.submit(batch).result().margins == [1]
+            while cluster.scheduler.workers:
+                time.sleep(0.05)
+            time.sleep(4.2)  # idle for longer than `wait`, as while a network is trained
+            assert executor.submit(batch).result().margins == [1]
+
+
+def test_a_call_may_hold_the_gil_past_the_worker_ttl(tmp_path):
+    import dask
+
+    def margin(x):
+        with (tmp_path / "calls").open("a") as file:
+            file.write("call ")
+        ctypes.PyDLL(None).sleep(7)  # keeps the GIL; Dask allows 5 s whatever the setting
+        return np.ones(len(x))
+
+    with dask.config.set({"distributed.scheduler.worker-ttl": "500ms"}):
+        result = naive(normal_scenario(margin), budget=1, executor="dask", retries=0)
+        assert dask.config.get("distributed.scheduler.worker-ttl") == "500ms"
+    assert not result.faults and (tmp_path / "calls").read_text() == "call "
+
+
 def test_a_result_lost_with_the_last_worker_ends_the_run(monkeypatch):
     from distributed import Future, LocalCluster
 
@@ -195,6 +311,14 @@ def test_batches_grow_only_while_they_stay_quick_or_cost_no_more(overhead, each,
         rows = pace.next_size(10**6, [], 1)
         pace.observe(rows, overhead + each * rows)
     assert rows == size
+
+
+@pytest.mark.parametrize(("one_row", "rows", "parts"), [(1e-5, 500, 500), (1e-5, 4096, 64), (3, 500, 64), (3, 9, 9)])
+def test_a_lost_batch_goes_row_by_row_only_if_that_is_quick(one_row, rows, parts):
+    pace = Pace(2, None)
+    for _ in range(8):
+        pace.observe(1, one_row)
+    assert pace.parts_after_loss(rows) == parts
 
 
 def test_batches_shrink_when_the_simulator_slows_down():
