@@ -54,6 +54,8 @@ def test_a_loaded_result_and_its_exports_are_the_runs_own(cli, tmp_path):
     text = pd.read_csv("b.CSV")
     assert text.columns[0] == "'=speed"
     assert np.allclose(text.iloc[:, :4], table.iloc[:, :4].astype(float), 1e-13, 0, equal_nan=True)
+
+
 def test_a_killed_run_gives_the_calls_that_it_has(tmp_path, cli):
     whole = broken_run(half_space(2), tmp_path / "out", estimator="naive_mc", budget=2000)
     with pytest.raises(harness.ConfigError, match="harness resume"):
