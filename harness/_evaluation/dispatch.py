@@ -18,7 +18,7 @@ from .simulator import LONGEST_ERROR, Batch, Executor, Outcome
 
 NAN = "The margin is NaN"
 UNREPEATED = "A retry went well, but the simulator was not shown to repeat itself"
-PARTS_AFTER_LOSS = 64  # a lost worker or a time-out is dear, so few steps should reach the row
+FUTILE_RETRIES = 10  # in a row that lost their worker again; a further one would only cost another restart
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,9 @@ class Pacing(Protocol):
     def next_size(self, waiting: int, running: list[int], capacity: int) -> int:
         """Rows for the next batch, or 0 to wait."""
 
+    def parts_after_loss(self, rows: int) -> int:
+        """How many parts to make of a batch whose worker died or timed out."""
+
 
 @dataclass
 class Habits:
@@ -47,6 +50,7 @@ class Habits:
 
     repeats: bool | None = None  # whether the same call gives the same margin; None until an error makes it matter
     takes_batches: bool | None = None  # None until a batch of several rows has shown it
+    futile_retries: int = 0
     crash: str = ""  # the error with which the run's process last ended, until the next call takes it on
 
     @property
@@ -137,10 +141,13 @@ class Dispatch:
         elif outcome.margins is not None:
             self._take(attempt, outcome, outcome.margins)
         elif len(rows) > 1:
-            self._divide(rows, outcome.error, PARTS_AFTER_LOSS if is_lost else 2)
+            self._divide(rows, outcome.error, self.pace.parts_after_loss(len(rows)) if is_lost else 2)
         elif is_blameless:
             self._again.append(_Attempt(rows, attempt.failed_before, alone=True, error=outcome.error))
+        elif is_lost and self.habits.futile_retries >= FUTILE_RETRIES:
+            self._fault(rows, outcome.error)
         else:
+            self.habits.futile_retries += is_lost and attempt.failed_before > 0
             self._retry(attempt, rows, outcome.error)
         if split := attempt.split:
             split.parts -= 1
@@ -179,6 +186,7 @@ class Dispatch:
             self._recovered(np.array([row]), np.array([self._safe.pop(row)]), split.error)
 
     def _recovered(self, rows: np.ndarray, margins: np.ndarray, error: str) -> None:
+        self.habits.futile_retries = 0
         if self.habits.repeats is None:
             self._again.appendleft(_Attempt(rows, error=error, expected=margins))
         elif self.habits.repeats:

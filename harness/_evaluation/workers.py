@@ -24,6 +24,9 @@ class _Exactly:
     def next_size(self, waiting: int, running: list[int], capacity: int) -> int:
         return self.size
 
+    def parts_after_loss(self, rows: int) -> int:
+        return rows
+
 
 class Workers:
     """`simulating` is entered around every stretch of new calls. `generators` are as for `Simulator`."""

@@ -19,7 +19,7 @@ from harness.statistics.weights import inclusion_chances, systematic_sample
 # Fixed beforehand, which keeps the sum unbiased. The first two only show the classifier its mistakes.
 ROUND_WEIGHTS = np.array([0.0, 0.0, 0.16, 0.24, 0.28, 0.32])
 DOUBTS, TRAINING_STEPS = (0.02, 0.2, 0.8), (150, 350, 700)  # a classifier that erred more trains longer
-CANDIDATES_PER_CALL = 30
+CANDIDATES_PER_CALL = 40
 LEAST_CANDIDATES = 20_000
 MOST_VALUES = 10_000_000  # numbers in one round's candidates
 PLAIN_SHARE = 0.2  # of the calls, made whatever the classifier says
