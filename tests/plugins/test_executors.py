@@ -98,7 +98,7 @@ def test_a_deadly_region_costs_about_one_fork_a_fault(tmp_path):
             os._exit(7)
         return 1 - x[:, 0]
 
-    result = naive(normal_scenario(margin), budget=2000, workers=2, retries=0)
+    result = naive(normal_scenario(margin), budget=2000, workers=2)
     steady = naive(normal_scenario(lambda x: np.where(x[:, 0] > 1.8, np.nan, 1 - x[:, 0])), budget=2000)
     faults = result.diagnostics["faults"]
     assert result.estimate == steady.estimate and faults["count"] == steady.diagnostics["faults"]["count"]
