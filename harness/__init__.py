@@ -12,18 +12,23 @@ if TYPE_CHECKING:
     from ._results.result import Result
     from ._run.api import run
     from ._run.stored_run import load
+    from ._scenario.declarations import Categorical, Mixture, Series, Truncated
     from ._scenario.scenario import Scenario, SumOfTerms
     from ._scenario.transform import Transform
     from .hookspecs import hookimpl
 
 __all__ = [
+    "Categorical",
     "ConfigError",
     "HarnessError",
+    "Mixture",
     "Result",
     "RunError",
     "Scenario",
+    "Series",
     "SumOfTerms",
     "Transform",
+    "Truncated",
     "hookimpl",
     "load",
     "run",
@@ -36,6 +41,7 @@ _HOMES = {
     "Scenario": "_scenario.scenario",
     "SumOfTerms": "_scenario.scenario",
     "Transform": "_scenario.transform",
+    **dict.fromkeys(("Categorical", "Mixture", "Series", "Truncated"), "_scenario.declarations"),
     "load": "_run.stored_run",
     "hookimpl": "hookspecs",
 }

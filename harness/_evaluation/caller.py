@@ -128,7 +128,7 @@ class Caller:
 def plain_caller(scenario: Scenario, executor: Executor) -> Caller:
     """With the default settings and no folder, for trying a method on its own."""
     settings = Settings()
-    faults = Faults(list(scenario.inputs), settings.max_fault_share)
+    faults = Faults(scenario.layout, settings.max_fault_share)
     seed = settings.seed if takes_seeds(scenario.margin) else None
     return Caller(Workers(scenario, settings, executor), faults, Journal(), seed)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ConfigError
-from .._scenario.scenario import Scenario
+from .._scenario.scenario import Scenario, likely_points
 from ..learning.surface import Surface
 from .caller import Caller
 from .diagnosis import why_failing, why_it_raised
@@ -50,7 +50,7 @@ class SimulatorChecks:
         self.reserved = RESERVED if paid else 0
         self._scenario, self._caller, self._history = scenario, caller, history
         self._evaluator = Evaluator(scenario, RESERVED, caller, on_progress, history=history)
-        self._likely = np.random.default_rng(0).standard_normal((3, scenario.dimension)) * [[0], [1], [1]]
+        self._likely = likely_points(scenario, 3)
         self._median: float | None = None
         self._differed = False
 
@@ -119,7 +119,7 @@ class SimulatorChecks:
             return self._caller.workers.simulator.output(values, seeds)
 
         is_adapter, values = hasattr(scenario.margin, "drew_noise"), scenario.to_physical(self._likely)
-        cause = None if is_adapter else why_it_raised(output, list(scenario.inputs), values, error)
+        cause = None if is_adapter else why_it_raised(output, scenario.layout, values, error)
         if cause or kind in CODE_ERRORS:
             remedy = cause or "Mend it, and try it with `harness check`."
             raise ConfigError(f"The margin raised {error} at every input that was tried. {remedy}") from None
@@ -205,7 +205,7 @@ class SimulatorChecks:
         )
 
     def _go_on_top(self) -> None:
-        apart = replace(self._caller, faults=Faults(list(self._scenario.inputs), 1.0), journal=Journal())
+        apart = replace(self._caller, faults=Faults(self._scenario.layout, 1.0), journal=Journal())
         self._evaluator = Evaluator(self._scenario, RESERVED + RECOUNTED, apart)
 
 

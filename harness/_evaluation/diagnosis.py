@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._scenario.layout import Layout
+
 BY_COLUMN = "x has shape (n, d), a row for each call, so take an input as x[:, 0], or all as `a, b = x.T`."
 
 
-def why_it_raised(output: Callable[[Any, int], Any], names: list[str], values: np.ndarray, error: str) -> str | None:
+def why_it_raised(output: Callable[[Any, int], Any], layout: Layout, values: np.ndarray, error: str) -> str | None:
     """`output(argument, rows)` calls the margin. `values`, (n, d), are likely physical ones."""
 
     def works(argument: Any, rows: int) -> bool:
@@ -17,9 +19,7 @@ def why_it_raised(output: Callable[[Any, int], Any], names: list[str], values: n
             return np.size(output(argument, rows)) == rows
         return False
 
-    if works(dict(zip(names, values.copy().T, strict=True)), len(values)) or works(
-        dict(zip(names, values[0].tolist(), strict=True)), 1
-    ):
+    if works(layout.by_name(values.copy()), len(values)) or works(layout.named(values[0]), 1):
         return f"It seems to take inputs by name, but gets an array. {BY_COLUMN}"
     if "required positional argument" in error:
         return f"It may expect an argument for each input, but gets one array. {BY_COLUMN}"

@@ -89,14 +89,19 @@ class Evaluator:
         self._show_progress()
 
     def evaluate(self, points: np.ndarray) -> Samples:
-        """Simulate `points`, (n, d), at one call each."""
+        """Simulate `points`, (n, d), at one call each.
+
+        An invalid point is not simulated, but still counts against `remaining`, so a planned number of draws stays fixed.
+        """
         return self._simulated(np.array(points, dtype=float))
 
     def draw(self, count: int, rng: np.random.Generator) -> Samples:
         """Simulate `count` draws from the input distribution. The journal can store millions of these compactly."""
         state, points = rng.bit_generator.state, rng.standard_normal((count, self.scenario.dimension))
         is_large = self.budget * self.scenario.dimension > MOST_STORED_VALUES
-        if not (is_large and self._caller.journal.path and type(rng.bit_generator) is np.random.PCG64):
+        if self.scenario.restricted or not (
+            is_large and self._caller.journal.path and type(rng.bit_generator) is np.random.PCG64
+        ):
             return self.evaluate(points)
         return self._simulated(points, json.dumps(state))
 
@@ -117,16 +122,28 @@ class Evaluator:
             return Samples(points, np.empty(0))
         if self._checks and not self.calls:
             self._checks.open()
+        values = self.scenario.to_physical(points)
+        valid = self.scenario._validity.allows(values)
+        if valid.all():
+            samples = self._called(points, values, state, size)
+        else:
+            samples = Samples(points, np.full(len(points), np.inf), invalid=~valid)
+            if valid.any():
+                called = self._called(points[valid], values[valid], None, size)
+                samples.margins[valid], samples.faulty[valid] = called.margins, called.faulty
+        self.calls += len(points)
+        self._show_progress()
+        return samples
+
+    def _called(self, points: np.ndarray, values: np.ndarray, state: str | None, size: int | None) -> Samples:
         first, seed = self._caller.next_call, self._caller.seed
         calls = first + np.arange(len(points))
         seeds = None if seed is None else seeds_for(seed, calls)
         draws = Draws(state, first, points.shape, zlib.crc32(points.data)) if state else None
-        request = Request(first, self._stage, points, self.scenario.to_physical(points), seeds, draws, size)
+        request = Request(first, self._stage, points, values, seeds, draws, size)
         samples = Samples.of(points, self._caller.margins(request, self._show_progress))
         if self._history:
             self._history.add(samples, calls)
-        self.calls += len(points)
-        self._show_progress()
         return samples
 
     def _show_progress(self) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import RunError
+from .._scenario.layout import Layout
 
 LEAST_TO_STOP = 20
 KEPT, VALUES_KEPT = 100_000, 2_000_000  # in memory and in faults.csv; the journal has every one
@@ -16,15 +17,15 @@ SHOWN = 20  # in the result, and inputs in a message
 @dataclass(frozen=True)
 class Fault:
     call: int
-    values: list[float]
+    values: np.ndarray
     seed: int | None
     error: str
 
 
 class Faults:
-    def __init__(self, inputs: list[str], max_share: float, since: int = 0) -> None:
+    def __init__(self, layout: Layout, max_share: float, since: int = 0) -> None:
         """Only the calls after the first `since` can stop the run, or an earlier look's would hide an outage."""
-        self._inputs, self._max_share, self.since = inputs, max_share, since
+        self._layout, self._max_share, self.since = layout, max_share, since
         self.recent = 0  # faults among those calls
         self.count = 0
         self.passing, self.first_passing = 0, ""  # errors that did not come back, of a simulator that repeats itself
@@ -43,8 +44,8 @@ class Faults:
         self.count, self.passing = self.count + len(faulty), self.passing + len(passing)
         self.first_passing = self.first_passing or (errors[passing[0]] if len(passing) else "")
         self.kept += [
-            Fault(int(calls[row]), values[row].tolist(), None if seeds is None else int(seeds[row]), errors[row])
-            for row in faulty[: min(KEPT, VALUES_KEPT // len(self._inputs)) - len(self.kept)]
+            Fault(int(calls[row]), values[row].copy(), None if seeds is None else int(seeds[row]), errors[row])
+            for row in faulty[: min(KEPT, VALUES_KEPT // len(self._layout.columns)) - len(self.kept)]
         ]
 
     def too_many_at(self, calls_before: int, faulty: np.ndarray, whole: bool) -> int | None:
@@ -76,12 +77,11 @@ class Faults:
 
     def first(self) -> str:
         fault = self.kept[0]
-        values = [f"{name}={value:.6g}" for name, value in zip(self._inputs[:SHOWN], fault.values, strict=False)]
-        return f"The first, at {', '.join(values)}{', ...' * (len(self._inputs) > SHOWN)}: {fault.error.rstrip('.')}."
+        return f"The first, at {self._layout.shown(fault.values, SHOWN, 6)}: {fault.error.rstrip('.')}."
 
     def described(self) -> list[dict[str, Any]]:
         """The first few, for the result."""
         return [
-            {"call": each.call, "inputs": dict(zip(self._inputs, each.values, strict=True)), "error": each.error}
+            {"call": each.call, "inputs": self._layout.named(each.values), "error": each.error}
             for each in self.kept[:SHOWN]
         ]

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._errors import ConfigError, RunError
+from .._scenario.layout import Layout
 from .faults import LEAST_TO_STOP
 from .records import FORMAT, Record, decoded, encoded, opened, sealed
 
@@ -79,7 +80,7 @@ class Journal:
 
     def __init__(self, path: Path | None = None) -> None:
         self.path = path
-        self.header: dict[str, Any] = {}  # the inputs' names, and the seed behind the calls' seeds
+        self.header: dict[str, Any] = {}  # the inputs' layout, and the seed behind the calls' seeds
         self.written = 0  # records, by this process
         self.full = self.has_format_1 = self.has_draws = False
         self._sources: list[_File | _Memory] = []
@@ -97,10 +98,10 @@ class Journal:
         """One past the last call."""
         return self._end
 
-    def describe(self, inputs: list[str], seed: int | None) -> None:
+    def describe(self, layout: Layout, seed: int | None) -> None:
         """`seed` gives the seeds of the calls, if the margin takes any."""
         if not self.header:
-            self.header = {"format": FORMAT, "inputs": inputs, "seed": seed}
+            self.header = {"format": FORMAT, **layout.stored(), "seed": seed}
             self._pending += sealed(self.header)
 
     def retry_outage(self) -> None:

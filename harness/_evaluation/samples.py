@@ -11,16 +11,27 @@ FAULT_MARGIN = 0.0  # a failure, to a method that knows nothing of faults, and n
 
 @dataclass(frozen=True, init=False)
 class Samples:
-    """Points in standard normal coordinates, (n, d), their margins, (n,), and which calls were faults, (n,)."""
+    """Points in standard normal coordinates, (n, d), their margins, (n,), and which calls were faults, (n,).
+
+    An `invalid` point was not simulated. It is no failure, and has an infinite margin.
+    """
 
     points: np.ndarray
     margins: np.ndarray
     faulty: np.ndarray
+    invalid: np.ndarray
 
-    def __init__(self, points: np.ndarray, margins: np.ndarray, faulty: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        points: np.ndarray,
+        margins: np.ndarray,
+        faulty: np.ndarray | None = None,
+        invalid: np.ndarray | None = None,
+    ) -> None:
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "margins", margins)
-        object.__setattr__(self, "faulty", np.zeros(len(margins), dtype=bool) if faulty is None else faulty)
+        for name, marked in (("faulty", faulty), ("invalid", invalid)):
+            object.__setattr__(self, name, np.zeros(len(margins), dtype=bool) if marked is None else marked)
 
     @staticmethod
     def of(points: np.ndarray, margins: np.ndarray) -> "Samples":
@@ -43,14 +54,18 @@ class Samples:
         return self.failed & ~self.faulty
 
     def without_faults(self) -> "Samples":
-        """The points whose outcome is known."""
-        return self[~self.faulty] if self.faulty.any() else self
+        """The points at which the simulator gave a margin."""
+        return self[~unknown] if (unknown := self.faulty | self.invalid).any() else self
+
+    def simulated(self) -> "Samples":
+        """Without the invalid points."""
+        return self[~self.invalid] if self.invalid.any() else self
 
     def __len__(self) -> int:
         return len(self.margins)
 
     def __getitem__(self, rows: Any) -> "Samples":
-        return Samples(self.points[rows], self.margins[rows], self.faulty[rows])
+        return Samples(self.points[rows], self.margins[rows], self.faulty[rows], self.invalid[rows])
 
     def __add__(self, other: "Samples") -> "Samples":
         return Samples.joined([self, other])
@@ -62,4 +77,5 @@ class Samples:
             np.vstack([part.points for part in parts]),
             np.concatenate([part.margins for part in parts]),
             np.concatenate([part.faulty for part in parts]),
+            np.concatenate([part.invalid for part in parts]),
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._scenario.layout import Layout
 from .._scenario.scenario import Scenario, gives, located
 from .journal import Journal
 from .records import Record
@@ -50,19 +51,22 @@ class StoredCalls:
 
 
 def stored_calls(
-    journal: Journal, dimension: int, seed: int | None, scenario: Scenario | None, stop: int | None = None
+    journal: Journal, layout: Layout, seed: int | None, scenario: Scenario | None, stop: int | None = None
 ) -> Iterator[StoredCalls]:
     """The calls before `stop`. `seed` gives the seeds that were not stored, and `scenario` the inputs of draws."""
-    stop, size = journal.end if stop is None else stop, max(BLOCK_VALUES // dimension, 1)
+    stop, size = (
+        journal.end if stop is None else stop,
+        max(BLOCK_VALUES // max(layout.dimension, len(layout.columns)), 1),
+    )
     for start in range(0, stop, size):
         if records := journal.settled(start, min(start + size, stop)):
-            yield as_columns(records, dimension, seed, scenario)
+            yield as_columns(records, layout, seed, scenario)
 
 
-def as_columns(records: list[Record], dimension: int, seed: int | None, scenario: Scenario | None) -> StoredCalls:
+def as_columns(records: list[Record], layout: Layout, seed: int | None, scenario: Scenario | None) -> StoredCalls:
     """`records` share no call."""
     calls = np.sort(np.concatenate([record.calls for record in records]))
-    points, inputs = np.full((2, len(calls), dimension), np.nan)
+    points, inputs = (np.full((len(calls), width), np.nan) for width in (layout.dimension, len(layout.columns)))
     margins, (stages, errors) = np.empty(len(calls)), np.full((2, len(calls)), None)
     seeds = None if seed is None else seeds_for(seed, calls)
     for record in records:

@@ -44,7 +44,7 @@ class Workers:
         self.habits = Habits(repeats=True if scenario.deterministic else None)
         self.drew_noise = False
         self.warnings: dict[str, None] = {}  # from the margin, in order
-        self._pace = Pace(scenario.dimension, scenario.batch_size)
+        self._pace = Pace(len(scenario.layout.columns), scenario.batch_size)
         self._settings, self._executor, self._simulating = settings, executor, simulating
         self._started, self._is_fixed = False, scenario.batch_size is not None
 

@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from .._errors import ConfigError
-from .._scenario.inputs_file import family_of, parameter_names
+from .._scenario.declarations import family_of, parameter_names
 from .cells import Cells
 
 QUARTILES = np.array([0.25, 0.5, 0.75])

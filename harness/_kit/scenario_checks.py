@@ -37,7 +37,7 @@ def _why_it_raised(probe: Probe, rows: int, error: BaseException) -> str:
     def output(values: Any, count: int) -> Any:
         return probe.output(values, probe.seeds[:count])
 
-    if cause := why_it_raised(output, list(probe.scenario.inputs), probe.values, describe(error)):
+    if cause := why_it_raised(output, probe.scenario.layout, probe.values, describe(error)):
         return cause
     with suppress(Exception, SystemExit):
         if rows > 1 and np.size(output(probe.values[:1].copy(), 1)) == 1:

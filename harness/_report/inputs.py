@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._scenario.copula import ROUNDING
-from .._scenario.inputs_file import parameter_names
+from .._scenario.declarations import parameter_names
+from .._scenario.dependence import ROUNDING
 from .._scenario.scenario import Scenario
 from .plot_data import Assumed
 

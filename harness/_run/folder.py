@@ -5,8 +5,6 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from .._config.settings import MAY_CHANGE, REVISABLE
 from .._errors import ConfigError
 from .._evaluation.journal import Journal
@@ -139,14 +137,15 @@ class RunFolder(Folder):
         job = self._job
         self.note_scenario()
         self._write_manifest()
-        failures, inputs, seeded = job.history.failures, list(job.scenario.inputs), job.call_seed is not None
-        rows = np.column_stack([job.scenario.to_physical(failures.points), failures.margins]).tolist()
+        failures, layout, seeded = job.history.failures, job.scenario.layout, job.call_seed is not None
+        inputs, values = layout.columns, job.scenario.to_physical(failures.points)
+        rows = [[*layout.cells(row), margin] for row, margin in zip(values, failures.margins.tolist(), strict=True)]
         if job.call_seed is not None:
             seeds = seeds_for(job.call_seed, job.history.failure_calls).tolist()
             rows = [[*row, seed] for row, seed in zip(rows, seeds, strict=True)]
         self.write_table(FAILURES, [*inputs, "margin", *["seed"] * seeded], rows)
         if faults := job.faults.kept:
-            rows = [[*each.values, each.error, *[each.seed] * seeded] for each in faults]
+            rows = [[*layout.cells(each.values), each.error, *[each.seed] * seeded] for each in faults]
             self.write_table(FAULTS, [*inputs, "error", *["seed"] * seeded], rows)
         else:
             self.remove(FAULTS)
@@ -212,7 +211,7 @@ class RunFolder(Folder):
     def _require_same_draws(self, journal: Journal) -> None:
         """The fingerprint tries the inputs' transform at a few points, and this at every stored one."""
         scenario = self._job.scenario
-        if not all(each.were_drawn_by(scenario) for each in stored_calls(journal, scenario.dimension, None, None)):
+        if not all(each.were_drawn_by(scenario) for each in stored_calls(journal, scenario.layout, None, None)):
             raise ConfigError(
                 f"The scenario has changed since the run in {self.path} began: it draws other inputs. {RESTORE}"
             )

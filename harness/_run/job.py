@@ -110,11 +110,11 @@ class Job:
         self.journal, self._reused = journal, reused
         self._stream = steered_seed(self.settings.seed, reused)
         self.call_seed = self._stream if takes_seeds(self.scenario.margin) else None
-        journal.describe(list(self.scenario.inputs), self.call_seed)
+        journal.describe(self.scenario.layout, self.call_seed)
         self._recall(0)
 
     def stored_calls(self, stop: int | None = None) -> Iterator[StoredCalls]:
-        return stored_calls(self.journal, self.scenario.dimension, self.call_seed, self.scenario, stop)
+        return stored_calls(self.journal, self.scenario.layout, self.call_seed, self.scenario, stop)
 
     def estimate(
         self,
@@ -221,7 +221,7 @@ class Job:
         """Take in the calls before `first`. Those without inputs are of no use, so they go back to the budget."""
         scenario = self.scenario
         self.history = History(scenario.dimension)
-        self.faults = Faults(list(scenario.inputs), self.settings.max_fault_share)
+        self.faults = Faults(scenario.layout, self.settings.max_fault_share)
         self.paid = self.returned = 0
         parts = [Samples.empty(scenario.dimension)]
         for stored in self.stored_calls(first):

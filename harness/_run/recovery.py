@@ -27,7 +27,7 @@ def confirm_scenario(folder: RunFolder, job: Job) -> list[str]:
     """Repeat a few stored calls, and refuse the scenario unless they agree. Returns any doubt that remains."""
     scenario, check = job.scenario, SpotCheck()
     recover_inputs(
-        folder, job, lambda each: check.consider(as_columns([each], scenario.dimension, job.call_seed, scenario))
+        folder, job, lambda each: check.consider(as_columns([each], scenario.layout, job.call_seed, scenario))
     )
     for stored in job.stored_calls():
         check.consider(stored)

@@ -5,7 +5,8 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,16 @@ from numpy.typing import ArrayLike
 
 from .._config.yaml_limits import MAX_INPUTS
 from .._errors import ConfigError, describe, unknown
-from .copula import Copula, in_input_order
-from .inputs_file import Source, distribution_of, read_inputs
+from ..geometry.order import Order
+from .combinations import combinations
+from .declarations import declaration_of
+from .declared import DeclaredInputs
+from .dependence import in_input_order
+from .inputs_file import Source, read_inputs
+from .layout import Layout
+from .ordering import order_of, settled, why_not_convex, why_not_monotone
 from .transform import Transform
+from .validity import Validity
 
 if TYPE_CHECKING:
     from ..models.known import KnownModel
@@ -52,12 +60,16 @@ class Scenario:
 
     Args:
         name: What results call it.
-        inputs: Continuous `scipy.stats` distributions by name, in the order of the margin's columns. Each may
-            instead be declared, as in `{"distribution": "norm", "loc": 25, "scale": 2.5}`. Or the path of an inputs
-            file. Either way, the attribute holds a dict of distributions.
-        margin: Maps physical values, (n, d), to margins, (n,). A margin <= 0 is a failure. If it has a parameter
-            `seeds`, it also gets an integer for each row.
-        monotone: For every input, +1 if larger is more dangerous and -1 if smaller is.
+        inputs: By name, in the order of the margin's columns: `scipy.stats` distributions, constants, `Categorical`,
+            `Series`, `Mixture` and `Truncated`, or functions that give one from earlier inputs. Each may instead be
+            declared as data, as in `{"distribution": "norm", "loc": 25, "scale": 2.5}`. Or the path of an inputs
+            file. Either way, the attribute holds a dict.
+        margin: Maps physical values, (n, columns), to margins, (n,). A margin <= 0 is a failure. A category's column
+            holds its position, and a series has a column for each step. If it has a parameter `seeds`, it also gets
+            an integer for each row.
+        where: A formula, or a function of inputs by name, that says which combinations are valid. No other is
+            simulated, and every figure is conditional on it.
+        monotone: For every input but constants and categories, +1 if larger is more dangerous and -1 if smaller is.
         convex: Declares that the safe set is convex in standard normal coordinates.
         correlation: The (d, d) correlation matrix of a Gaussian copula over the inputs.
         sum_of_terms: Declares the structure that the `tilted` estimator needs.
@@ -77,9 +89,10 @@ class Scenario:
     inputs: Any
     margin: Callable[..., ArrayLike]
     _: KW_ONLY
+    where: str | Callable[..., ArrayLike] | None = None
     monotone: Mapping[str, int] | None = None
     convex: bool = False
-    correlation: ArrayLike | None = None
+    correlation: Any = None
     sum_of_terms: SumOfTerms | None = None
     batch_size: int | None = None
     trace: Callable[[np.ndarray, int], Mapping[str, Any]] | None = field(default=None, repr=False)
@@ -110,36 +123,59 @@ class Scenario:
             )
         if isinstance(self.inputs, str | os.PathLike):
             self._read(self.inputs)
-        is_own = not isinstance(self.transform, Copula | None)  # dataclasses.replace passes the old copula on
-        object.__setattr__(self, "inputs", _named(self.inputs) if is_own else _distributions(self.inputs))
+        is_own = not isinstance(self.transform, DeclaredInputs | None)  # dataclasses.replace passes the old one on
+        object.__setattr__(self, "inputs", _named(self.inputs) if is_own else _declarations(self.inputs))
         if self.monotone is not None:
             object.__setattr__(self, "monotone", _directions(self.monotone, list(self.inputs)))
+        if self.correlation is not None and (is_own or type(self).to_physical is not Scenario.to_physical):
+            raise ConfigError(f"{self.name!r} draws its own inputs, and would ignore correlation. Set its covariance.")
+        if is_own:
+            _require_usable(self.transform, len(self.inputs))
+        else:
+            object.__setattr__(self, "correlation", in_input_order(self.correlation, list(self.inputs)))
+            object.__setattr__(self, "transform", DeclaredInputs(self.inputs, self.correlation, self.monotone))
+        self._require_whole_declarations()
+        if self._validity.is_restricted and type(self).to_physical is not Scenario.to_physical:
+            raise ConfigError(f"{self.name!r} overrides to_physical, which `where` would ignore. Give it a transform.")
+
+    def _read(self, path: str | os.PathLike[str]) -> None:
+        file = read_inputs(path)
+        object.__setattr__(self, "inputs", file.inputs)
+        object.__setattr__(self, "source", file.source)
+        for name in ("correlation", "where"):
+            if (given := getattr(file, name)) is not None:
+                if getattr(self, name) is not None:
+                    raise ConfigError(f"{name} is given both as an option and in {os.fspath(path)}. Remove one.")
+                object.__setattr__(self, name, given)
+
+    def _require_whole_declarations(self) -> None:
+        declared = self.transform if isinstance(self.transform, DeclaredInputs) else None
+        if self.monotone is not None:
+            exempt = {*self.monotone, *(settled(declared) if declared else ())}
+            if missing := [name for name in self.inputs if name not in exempt]:
+                raise ConfigError(
+                    f"monotone leaves out {', '.join(missing[:10])}. A bound needs a direction for every input but "
+                    "constants and categories: add them, or drop the declaration."
+                )
         if self.sum_of_terms is not None:
             if not isinstance(self.sum_of_terms, SumOfTerms):
                 raise ConfigError("sum_of_terms must be a harness.SumOfTerms(weights, above=..., below=...).")
             if strangers := [name for name in self.sum_of_terms.weights if name not in self.inputs]:
                 raise unknown("input in sum_of_terms:", strangers[0], self.inputs)
-        if self.correlation is not None and (is_own or type(self).to_physical is not Scenario.to_physical):
-            raise ConfigError(f"{self.name!r} draws its own inputs, and would ignore correlation. Set its covariance.")
-        if is_own:
-            _require_usable(self.transform, self.dimension)
-        else:
-            object.__setattr__(self, "correlation", in_input_order(self.correlation, list(self.inputs)))
-            object.__setattr__(self, "transform", Copula(self.inputs, self.correlation, self._signs()))
 
-    def _read(self, path: str | os.PathLike[str]) -> None:
-        inputs, correlation, source = read_inputs(path)
-        object.__setattr__(self, "inputs", inputs)
-        object.__setattr__(self, "source", source)
-        if correlation is not None:
-            if self.correlation is not None:
-                raise ConfigError(f"correlation is given both as an option and in {os.fspath(path)}. Remove one.")
-            object.__setattr__(self, "correlation", correlation)
+    @cached_property
+    def layout(self) -> Layout:
+        """How a row of physical values reads. `layout.by_name(x)` gives a margin its inputs by name."""
+        return self.transform.layout if isinstance(self.transform, DeclaredInputs) else Layout.plain(list(self.inputs))
+
+    @cached_property
+    def _validity(self) -> Validity:
+        return Validity(self.where, self.transform, self.layout)
 
     @property
     def dimension(self) -> int:
-        """The number of inputs."""
-        return len(self.inputs)
+        """The number of standard coordinates: one for each input, unless it is a constant, a series or has parts."""
+        return self.layout.dimension
 
     @property
     def independent(self) -> bool:
@@ -147,35 +183,77 @@ class Scenario:
         return self.transform.independent
 
     @property
-    def directions(self) -> np.ndarray | None:
-        """Signs, (d,), with which `monotone` holds in standard coordinates. None if it is not known to."""
-        signs = self._signs()
-        return signs if signs is not None and self.transform.keeps_order(signs) else None
+    def restricted(self) -> bool:
+        """Whether some points may be invalid, by `where` or because a law that depends on others is undefined."""
+        return self._validity.is_restricted
 
-    def _signs(self) -> np.ndarray | None:
-        return None if self.monotone is None else np.array(list(self.monotone.values()), dtype=float)
+    @cached_property
+    def obstacles(self) -> dict[str, str]:
+        """For `monotone` and `convex`, if declared, why the proof of a bound does not carry over to these inputs."""
+        reasons: dict[str, str | None] = {}
+        declared = self.transform if isinstance(self.transform, DeclaredInputs) else None
+        if self.monotone is not None and declared:
+            reasons["monotone"] = why_not_monotone(declared, self.monotone)
+        elif self.monotone is not None and not self.transform.keeps_order(
+            np.array(list(self.monotone.values()), float)
+        ):
+            reasons["monotone"] = "no independent coordinates were found that keep the declared directions"
+        if self.convex and self.where is not None:
+            reasons["convex"] = "what `where` rules out cannot be simulated, and leaves holes in the widened draws"
+        elif self.convex and declared:
+            reasons["convex"] = why_not_convex(declared)
+        return {name: reason for name, reason in reasons.items() if reason}
+
+    @cached_property
+    def order(self) -> Order | None:
+        """How `monotone` reads in standard coordinates. None if it is not known to hold there."""
+        if self.monotone is None or "monotone" in self.obstacles:
+            return None
+        if isinstance(self.transform, DeclaredInputs):
+            order = order_of(self.transform, self.monotone)
+        else:
+            order = Order(np.array(list(self.monotone.values()), dtype=float))
+        return replace(order, is_valid=self.is_valid) if self.restricted else order
+
+    @property
+    def directions(self) -> np.ndarray | None:
+        """Signs, (d,), with which `monotone` holds everywhere in standard coordinates. None if it is not known to."""
+        return self.order.signs if self.order and self.order.signs.all() and self.where is None else None
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
-        """Physical values, (n, d), for independent standard normal coordinates, (n, d)."""
+        """Physical values, (n, columns), for independent standard normal coordinates, (n, d)."""
         return self.transform.to_physical(points)
+
+    def is_valid(self, points: np.ndarray) -> np.ndarray:
+        """Which points in standard coordinates, (n, d), may be simulated. It costs no call."""
+        return self._validity.is_valid(points)
 
     def is_exact(self, points: np.ndarray) -> np.ndarray:
         """Which points in standard coordinates, (n, d), have no input held at the end of its exact range."""
         return self.transform.is_exact(points)
 
     def correlated(self, points: np.ndarray) -> np.ndarray:
-        """Each input's own normal score, (n, d), for standard coordinates, (n, d). The map is linear."""
-        return points if self.transform.factor is None else points @ self.transform.factor.T
+        """Each input's own normal score, (n, d), for standard coordinates, (n, d). A Gaussian copula is linear."""
+        return self.transform.scores(points)
 
-    def named(self, point: np.ndarray) -> dict[str, float]:
-        """Physical values by input name, for one point in standard coordinates, (d,)."""
-        return dict(zip(self.inputs, self.to_physical(point[None])[0].tolist(), strict=True))
+    def named(self, point: np.ndarray) -> dict[str, Any]:
+        """Numbers, labels and lists by input name, for one point in standard coordinates, (d,)."""
+        return self.layout.named(self.to_physical(point[None])[0])
+
+    def combinations(self) -> tuple[np.ndarray, np.ndarray]:
+        """A point, (n, d), for each valid combination of finite inputs, and its probability given `where`, (n,)."""
+        return combinations(self.transform, self._validity)
+
+
+def likely_points(scenario: Scenario, count: int) -> np.ndarray:
+    """Valid points, (count, d), the first of them the median if that is valid."""
+    return scenario._validity.likely(count)
 
 
 def gives(scenario: Scenario, points: np.ndarray, values: np.ndarray, tolerance: float = ROUND_TRIP) -> np.ndarray:
     """Which standard `points`, (n, d), the scenario maps to these physical `values`."""
-    spread = np.abs(np.subtract(*scenario.to_physical(np.outer([1.0, -1.0], np.ones(scenario.dimension)))))
-    right = np.isfinite(points).all(axis=1)
+    ends = scenario.to_physical(np.outer([1.0, -1.0], np.ones(scenario.dimension)))
+    spread, right = np.nan_to_num(np.abs(np.subtract(*ends))), np.isfinite(points).all(axis=1)
     if right.any():
         mapped = scenario.to_physical(points[right])
         right[right] = np.isclose(mapped, values[right], tolerance, tolerance * spread).all(axis=1)
@@ -201,11 +279,10 @@ def has_parameter(function: Callable[..., Any], name: str) -> bool:
         return False
 
 
-def _distributions(inputs: Any) -> dict[str, Any]:
+def _declarations(inputs: Any) -> dict[str, Any]:
     if not isinstance(inputs, Mapping) or not inputs:
         raise ConfigError("inputs must map names to distributions, such as {'speed': stats.norm(25, 2.5)}.")
-    pairs = _named(inputs).items()
-    return {name: distribution_of(name, each) if isinstance(each, Mapping) else each for name, each in pairs}
+    return {name: declaration_of(name, each) for name, each in _named(inputs).items()}
 
 
 def _named(inputs: Any) -> Mapping[str, Any]:
@@ -252,9 +329,4 @@ def _directions(monotone: Mapping[str, int], names: list[str]) -> dict[str, int]
             raise ConfigError(
                 f"monotone[{name!r}] is {direction!r}. Use +1 if larger is more dangerous, -1 if smaller is."
             )
-    if missing := [name for name in names if name not in monotone]:
-        raise ConfigError(
-            f"monotone leaves out {', '.join(missing[:10])}. "
-            "A bound needs a direction for every input: add them, or drop the declaration."
-        )
-    return {name: int(monotone[name]) for name in names}
+    return {name: int(monotone[name]) for name in names if name in monotone}

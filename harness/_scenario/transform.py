@@ -28,6 +28,14 @@ class Transform:
         """
         return False
 
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        """Each input's own normal score, (n, d), for standard coordinates, (n, d)."""
+        return points if self.factor is None else points @ self.factor.T
+
+    def flat_coordinates(self) -> list[int]:
+        """Those of uniform inputs, which a margin may cut into narrow classes. The default estimator scans them."""
+        return []
+
     def is_exact(self, points: np.ndarray) -> np.ndarray:
         """Which points in standard coordinates, (n, d), have no input held at the end of its exact range."""
         return np.ones(len(points), dtype=bool)

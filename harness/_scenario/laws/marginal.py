@@ -1,8 +1,6 @@
-"""One input's map from a standard normal coordinate to physical units, exact far into both tails."""
+"""A continuous SciPy distribution with fixed parameters."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,23 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._errors import ConfigError
+from ..._errors import ConfigError
+from .curves import Curves
+from .law import DEEPEST, PROBES, ROUNDING_STEPS, TOLERANCE, Law, Masses, quiet
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
-DEEPEST = 37.0  # deviations; the normal tail underflows just beyond
-PROBES = np.arange(0.0, DEEPEST + 0.25, 0.5)
-TOLERANCE = 1e-5  # relative error allowed in a tail probability
 LAST_POSITION = 700.0  # its exponential is near the largest float
-ROUNDING_STEPS = 8  # floats by which a quantile may be off: near the end of a support, no float is exact
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """SciPy warns freely in the far tails; the round trip judges its answers instead."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield
 
 
 def _or_nan(curve: Curve, values: np.ndarray) -> np.ndarray:
@@ -57,12 +45,12 @@ class Tail:
     @cached_property
     def exact_depth(self) -> float:
         """How far, in deviations, either SciPy's inverse or root-finding is exact."""
-        with _quiet():
+        with quiet():
             return self._depth_reached(self._by_root_finding, self._trusted_depth)
 
     def value_at(self, depth: np.ndarray) -> np.ndarray:
         """The value `depth` >= 0 deviations out; past `exact_depth`, the last exact value."""
-        with _quiet():
+        with quiet():
             depth = np.minimum(depth, max(self.exact_depth, 0))
             values = np.full(len(depth), np.nan)
             if (trusted := depth <= self._trusted_depth).any():
@@ -126,75 +114,54 @@ class Tail:
         return -ndtri(np.fmax(masses, 1e-320)).reshape(np.shape(position))
 
 
-class Marginal:
-    """A validated continuous `scipy.stats` distribution, of the classic or the newer interface."""
+class Marginal(Law):
+    """It checks the parameters at once, and the far tails when they are first needed."""
 
-    def __init__(self, name: str, distribution: Any) -> None:
-        from scipy import stats
-
-        family = getattr(distribution, "dist", distribution)
-        if isinstance(family, stats.rv_continuous) and (family is not distribution or family.numargs == 0):
-            cdf, sf, ppf, isf = distribution.cdf, distribution.sf, distribution.ppf, distribution.isf
-            # SciPy's generic inverse solves for one value at a time, far more slowly than `Tail`.
-            has_inverse = type(family)._ppf is not stats.rv_continuous._ppf
-        elif _is_continuous_variable(distribution):
-            cdf, sf, ppf, isf = distribution.cdf, distribution.ccdf, distribution.icdf, distribution.iccdf
-            has_inverse = True
-        else:
-            raise ConfigError(
-                f"Input {name!r} is not a continuous scipy.stats distribution with its parameters set. "
-                "Give one such as stats.norm(25, 2.5) or stats.lognorm(0.2, scale=60)."
-            )
+    def __init__(self, name: str, curves: Curves) -> None:
+        cdf, sf, ppf, isf = curves.cdf, curves.sf, curves.ppf, curves.isf
         low, median, high = _quartiles(name, ppf)
-        start, end = map(float, distribution.support())
-        if isinstance(family, type(stats.uniform)):  # SciPy's measures from the lower end, and loses an upper end at 0
+        start, end = map(float, curves.support())
+        if curves.family == "uniform":  # SciPy's measures from the lower end, and loses an upper end at 0
             sf, isf = (lambda value: (end - value) / (end - start)), (lambda mass: end - mass * (end - start))
-        self._normal = (median, float(distribution.std())) if isinstance(family, type(stats.norm)) else None
-        self.upper = Tail(sf, isf if has_inverse else None, median, high - low, end)
-        mirrored = (lambda mass: -ppf(mass)) if has_inverse else None
+        self._curves, self.is_flat = curves, curves.family == "uniform"
+        self._normal = (median, float(curves.distribution.std())) if curves.family == "norm" else None
+        self.upper = Tail(sf, isf if curves.has_own("ppf") else None, median, high - low, end)
+        mirrored = (lambda mass: -ppf(mass)) if curves.has_own("ppf") else None
         self.lower = Tail(lambda value: cdf(-value), mirrored, -median, high - low, -start)
 
-    def to_physical(self, standard: np.ndarray) -> np.ndarray:
-        """Physical values, (n,), for standard normal coordinates, (n,)."""
+    def to_physical(self, points: np.ndarray) -> np.ndarray:
         if self._normal is not None:
-            return self._normal[0] + self._normal[1] * standard
-        values = np.empty(len(standard))
-        above = standard > 0
-        values[above] = self.upper.value_at(standard[above])
-        values[~above] = -self.lower.value_at(-standard[~above])
+            return self._normal[0] + self._normal[1] * points[0]
+        values, above, below = np.full(points.shape[1:], np.nan), points[0] > 0, points[0] <= 0
+        values[above] = self.upper.value_at(points[0][above])
+        values[below] = -self.lower.value_at(-points[0][below])
         return values
 
+    def masses(self, values: np.ndarray) -> Masses:
+        if self._normal is not None:
+            (scores,) = self.to_standard(values)
+            return Masses(ndtr(scores), np.zeros(values.shape), ndtr(-scores))
+        flat = values.ravel()
+        below, above = _or_nan(self.lower.mass, -flat), _or_nan(self.upper.mass, flat).clip(0, 1)
+        return Masses(below.reshape(values.shape), np.zeros(values.shape), above.reshape(values.shape))
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        return _or_nan(self._curves.log_density, values.ravel()).reshape(values.shape)
+
     def to_standard(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `to_physical`. It is not finite outside the support."""
         if self._normal is not None:
-            return (values - self._normal[0]) / self._normal[1]
-        standard, above = np.empty(len(values)), values > self.upper.median
-        with _quiet():
-            standard[above] = -ndtri(_or_nan(self.upper.mass, values[above]))
-            standard[~above] = ndtri(_or_nan(self.lower.mass, -values[~above]))
-        return standard
+            return (values[None] - self._normal[0]) / self._normal[1]
+        return super().to_standard(values)
 
-    def exact_range(self) -> tuple[float, float]:
-        """The standard coordinates between which `to_physical` is exact."""
+    def exact_depths(self, rows: int) -> np.ndarray:
         if self._normal is not None:
-            return -np.inf, np.inf
-        return -max(self.lower.exact_depth, 0.0), max(self.upper.exact_depth, 0.0)
-
-    def inexact_tails(self) -> dict[str, float]:
-        """The tails that SciPy cannot follow to the end, each with the last exact depth in deviations."""
-        depths = zip(("lower", "upper"), map(abs, self.exact_range()), strict=True)
-        return {side: depth for side, depth in depths if depth < DEEPEST}
-
-
-def _is_continuous_variable(distribution: Any) -> bool:
-    """SciPy does not export the base classes of its newer interface, so they are known by name."""
-    ancestors = {kind.__name__ for kind in type(distribution).__mro__}
-    return bool(ancestors & {"ContinuousDistribution", "Mixture"}) and hasattr(distribution, "iccdf")
+            return np.full(2, np.inf)
+        return np.maximum([self.lower.exact_depth, self.upper.exact_depth], 0.0)
 
 
 def _quartiles(name: str, ppf: Callable[[float], Any]) -> tuple[float, float, float]:
     try:
-        with _quiet():
+        with quiet():
             quartiles = np.array([ppf(level) for level in (0.25, 0.5, 0.75)], dtype=float)
     except (TypeError, ValueError):
         quartiles = np.full(3, np.nan)

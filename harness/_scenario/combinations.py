@@ -1,0 +1,51 @@
+"""Every valid combination of finite inputs, with its exact probability."""
+
+import numpy as np
+
+from .._errors import ConfigError, echo
+from .declared import DeclaredInputs
+from .laws.law import quiet
+from .transform import Transform
+from .validity import Validity
+
+MOST_VALUES = 20_000_000  # the combinations times the columns, before `where`
+
+
+def combinations(transform: Transform, validity: Validity) -> tuple[np.ndarray, np.ndarray]:
+    """A point for each, (n, d), and its probability given `where`, (n,). The likeliest come first."""
+    if not isinstance(transform, DeclaredInputs):
+        raise ConfigError("The scenario's own transform draws its inputs, so their combinations cannot be listed.")
+    if transform.copula:
+        raise ConfigError("Under a correlation, a combination has no exact probability. Use `given` and cases instead.")
+    layout = transform.layout
+    values, masses, context = np.zeros((1, len(layout.columns))), np.ones(1), dict[str, np.ndarray]()
+    with quiet():
+        for name, variable in transform.variables.items():
+            for column in range(layout.places[name].start, layout.places[name].stop):
+                if (outcomes := variable.law(context, len(values)).outcomes()) is None:
+                    raise ConfigError(f"Input {echo(name)} has infinitely many values. List some, or truncate it.")
+                if len(outcomes) * values.size > MOST_VALUES:
+                    raise _too_many(transform)
+                outcomes = np.sort(np.broadcast_to(outcomes, (len(outcomes), len(values))), axis=0)
+                shares = variable.law(context, len(values)).masses(outcomes).at
+                is_new = np.vstack([np.ones(len(values), bool), outcomes[1:] != outcomes[:-1]])
+                which, rows = np.nonzero((shares > 0) & is_new)
+                values, masses = values[rows], masses[rows] * shares[which, rows]
+                values[:, column], context = outcomes[which, rows], {key: each[rows] for key, each in context.items()}
+            context[name] = variable.read(values[:, layout.places[name]])
+    valid = np.flatnonzero(validity.allows(values))
+    valid = valid[np.argsort(-masses[valid], kind="stable")]
+    points = transform.to_standard(values[valid])
+    if not (np.isfinite(points).all() and np.allclose(transform.to_physical(points), values[valid], 1e-9, 0)):
+        raise ConfigError("Some combination is too unlikely to be reached in floating point. Truncate its inputs.")
+    return points, masses[valid] / masses[valid].sum()
+
+
+def _too_many(inputs: DeclaredInputs) -> ConfigError:
+    counts = [
+        len(each.likely_law.outcomes()) if each.likely_law.outcomes() is not None else np.inf
+        for each in inputs.variables.values()
+    ]  # type: ignore[arg-type]
+    digits = np.log10(counts) @ [each.width for each in inputs.variables.values()]
+    count = f"{round(10**digits):,}" if digits < 12 else f"1e{digits:.0f}" if digits < np.inf else "infinitely many"
+    return ConfigError(f"The inputs have up to {count} combinations, which are too many to list.")
