@@ -15,8 +15,20 @@ from ._errors import BudgetTooSmall, ConfigError
 from ._evaluation.evaluator import Evaluator
 from ._evaluation.samples import Samples
 from ._evaluation.simulator import Batch, Executor, Outcome, PortableSimulator, Simulator
-from ._results.findings import Assumption, BlindSpot, Bound, Checkpoint, DesignPoint, Estimate, Findings, SearchSummary
+from ._results.findings import (
+    Assumption,
+    BlindSpot,
+    Bound,
+    Checkpoint,
+    DesignPoint,
+    Estimate,
+    FailingCase,
+    FailureSample,
+    Findings,
+    SearchSummary,
+)
 from ._results.result import Result
+from ._scenario.layout import Layout
 from ._scenario.scenario import Scenario
 from .geometry.program import Program, Solution, Solver
 
@@ -31,7 +43,10 @@ __all__ = [
     "Estimator",
     "Evaluator",
     "Executor",
+    "FailingCase",
+    "FailureSample",
     "Findings",
+    "Layout",
     "Outcome",
     "PortableSimulator",
     "Program",
@@ -88,6 +103,9 @@ class Estimator(Protocol):
 
     `Samples.failed` includes faults. An estimator that leaves them out of its lower bound says so with the attribute
     `handles_faults = True`; any other's lower bound is withdrawn from a run with faults.
+
+    An invalid point is no failure, and the core divides every figure by the probability of the valid ones. An
+    estimator whose figures are conditional already says so with `handles_where = True`.
     """
 
     def estimate(self, run: Run) -> Findings:

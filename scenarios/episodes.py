@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harness import ConfigError, Scenario
+from harness.hookspecs import Layout
 
 from ._snapshot import snapshot
 
-Inputs = Mapping[str, float]
+Inputs = Mapping[str, Any]
 
 POLICY_EXTRAS = ("env", "inputs", "step", "rng")
 
@@ -58,7 +59,8 @@ def from_gymnasium(
 
     Args:
         env: A function that makes the environment, its registered id, or the environment itself.
-        inputs: As for `harness.Scenario`. The functions below get their physical values by name.
+        inputs: As for `harness.Scenario`. The functions below get their values by name: a category as its label,
+            and a series as an array.
         policy: Maps an observation to an action. It also gets whichever of `env`, `inputs`, `step` (from 0) and
             `rng` (a generator seeded for the episode) it has as further parameters.
         margin: Maps an `Episode` to a margin, or to several, of which the least counts.
@@ -70,7 +72,7 @@ def from_gymnasium(
         max_steps: An episode that has not ended after so many steps is a fault.
         timeout: So is one that has not ended after so many seconds. It is checked between steps.
         allow_nan: Where a NaN is no fault: "observation", "reward", or keys of `info`.
-        declarations: Passed to `harness.Scenario`: such as `monotone`, `convex` and `deterministic`.
+        declarations: Passed to `harness.Scenario`: such as `where`, `monotone`, `convex` and `deterministic`.
     """
     optional = {"reset_options": reset_options, "after_reset": after_reset, "before_step": before_step, "trace": trace}
     given = {key: function for key, function in optional.items() if function is not None}
@@ -91,7 +93,7 @@ def from_gymnasium(
     draft = Scenario(name, inputs, np.zeros, **declarations)
     player = Player(
         source=_source(env),
-        names=tuple(draft.inputs),
+        layout=draft.layout,
         policy=policy,
         extras=extras,
         margin=margin,
@@ -126,7 +128,7 @@ class Player(_Live):
     """The scenario's margin. It makes its environment at the first call, and keeps it for later ones."""
 
     source: Any
-    names: tuple[str, ...]
+    layout: Layout
     policy: Callable[..., Any]
     extras: tuple[str, ...]
     margin: Callable[[Episode], ArrayLike]
@@ -149,7 +151,8 @@ class Player(_Live):
         if not _is_env(env):
             raise ConfigError(f"The function given as env returned {env!r}. Return a Gymnasium environment.")
         try:
-            return self._play(env, dict(zip(self.names, map(float, row), strict=True)), seed)
+            named = self.layout.named(row)
+            return self._play(env, named | {name: np.array(named[name], float) for name in self.layout.steps}, seed)
         except Exception:
             self._env = None  # it may be broken for good, so a retry gets a new one
             if env is not self.source:

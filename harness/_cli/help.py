@@ -14,14 +14,15 @@ usage: harness [--plugins FILE.py] [-m] [OPTION=VALUE ...]
 
 Commands, each with its own --help:
 
-  list     show every plugin, its origin and its options
-  new      write a scenario package to start from
-  check    try a plugin against the contract
-  fit      fit input distributions to a table of data
-  resume   finish a run or campaign, extend it with budget=N, or decide it anew with require=P
-  export   write every call of a run to a CSV or Parquet file
-  replay   simulate a saved failure again
-  report   rebuild the report of a run or campaign
+  list      show every plugin, its origin and its options
+  new       write a scenario package to start from
+  check     try a plugin against the contract
+  fit       fit input distributions to a table of data
+  resume    finish a run or campaign, extend it with budget=N, or decide it anew with require=P
+  export    write every call of a run to a CSV or Parquet file
+  reweight  answer for other input distributions, with no new call
+  replay    simulate a saved failure again
+  report    rebuild the report of a run or campaign
 
 Options, with their defaults:
 

@@ -15,19 +15,22 @@ from .._results.wording import (
     audit_outcome,
     basis,
     blind_spot,
+    fit_error,
     naive_calls,
     percent,
     reason,
     repeatability,
     rounded_down,
     rounded_up,
+    valid_share,
 )
+from .._scenario.layout import in_brief
 from .._storage.folder import REPORT
 
 LABEL_WIDTH = 13
 WIDTH = 100
 LOOSE = 2  # a certified bound this many times the empirical one has that shown beneath it
-MOST_INPUTS_SHOWN = 15
+MOST_INPUTS_SHOWN, MOST_CASES_SHOWN = 15, 10
 
 
 def summary(result: Result, folder: Path) -> str:
@@ -58,6 +61,8 @@ def figure_rows(
     if estimate := findings.estimate:
         low, high = rounded_down(estimate.interval[0]), rounded_up(estimate.interval[1])
         yield "Estimate", f"{estimate.value:.2e}  {percent(confidence)} interval {low} to {high}"
+    if spread := fit_error(findings, decision.limit if decision else None):
+        yield "Fit error", spread
     if lower := findings.lower:
         yield "Lower bound", f"{rounded_down(lower.value)}  {basis(lower, confidence)}"
     if upper := findings.upper:
@@ -70,6 +75,14 @@ def figure_rows(
 
 def _rows(result: Result) -> Iterator[tuple[str, str]]:
     yield from figure_rows(result, result.confidence, result.verdict, result.decision)
+    if share := valid_share(result):
+        yield "Valid", share
+    for at, case in enumerate(result.failing_cases[:MOST_CASES_SHOWN]):
+        values = [f"{name}={in_brief(value, 5)}" for name, value in list(case.inputs.items())[:MOST_INPUTS_SHOWN]]
+        fault = " (a fault)" * (case.margin is None)
+        yield "" if at else "Failing", f"{case.probability:.2e}  {', '.join(values)}{fault}"
+    if len(result.failing_cases) > MOST_CASES_SHOWN:
+        yield "", "and more, which the report and failures.csv list"
     if (search := result.search) and search.radius is not None:
         extent = f"complete within {search.radius:g} deviations" if search.status == "complete" else "a partial list"
         yield "Search", f"{len(result.design_points)} dominating point(s), {extent}"
@@ -96,7 +109,7 @@ def _counterexample(points: dict[str, Any]) -> Iterator[str]:
     for role, point in points.items():
         if isinstance(point, dict) and {"inputs", "margin"} <= point.keys():
             values = [
-                f"{name}={value:.5g}"
+                f"{name}={in_brief(value, 5)}"
                 for name, value in point["inputs"].items()
                 if role == "failing" or value != failing.get(name)
             ]

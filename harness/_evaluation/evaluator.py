@@ -91,7 +91,7 @@ class Evaluator:
     def evaluate(self, points: np.ndarray) -> Samples:
         """Simulate `points`, (n, d), at one call each.
 
-        An invalid point is not simulated, but still counts against `remaining`, so a planned number of draws stays fixed.
+        An invalid point is not simulated. It still counts against `remaining`, so that a number of draws stays fixed.
         """
         return self._simulated(np.array(points, dtype=float))
 

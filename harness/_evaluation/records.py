@@ -93,17 +93,17 @@ def encoded(record: Record) -> dict[str, Any]:
         entry["draws"] = asdict(record.draws) | {"state": json.loads(record.draws.state)}
     for name in ("inputs", "points", "seeds"):
         if (column := getattr(record, name)) is not None:
-            entry[name] = _packed(column)
-    entry["outputs"] = {"margin": _packed(record.margins)}
+            entry[name] = packed(column)
+    entry["outputs"] = {"margin": packed(record.margins)}
     return entry | {name: value for name in REMARKS if (value := getattr(record, name))}
 
 
 def decoded(entry: dict[str, Any]) -> Record:
     """A line of either format."""
     calls = np.concatenate([np.arange(*span) for span in entry["calls"]])
-    columns: dict[str, Any] = {name: _unpacked(entry[name]) for name in ("inputs", "points") if name in entry}
+    columns: dict[str, Any] = {name: unpacked(entry[name]) for name in ("inputs", "points") if name in entry}
     if "seeds" in entry:
-        columns["seeds"] = _unpacked(entry["seeds"]).astype(np.int64)
+        columns["seeds"] = unpacked(entry["seeds"]).astype(np.int64)
     if draws := entry.get("draws"):
         columns["draws"] = Draws(json.dumps(draws["state"]), draws["first"], tuple(draws["shape"]), draws["crc"])
     if "outputs" in entry:
@@ -112,18 +112,18 @@ def decoded(entry: dict[str, Any]) -> Record:
         stored, columns["digest"] = entry["margins"], (entry["digest"], calls)
         margins = {"shape": [-1], "doubles": stored} if isinstance(stored, str) else stored
     columns |= {name: entry[name] for name in REMARKS if name in entry}
-    return Record(calls, _unpacked(margins), entry["seconds"], stage=entry.get("stage"), **columns)
+    return Record(calls, unpacked(margins), entry["seconds"], stage=entry.get("stage"), **columns)
 
 
-def _packed(array: np.ndarray) -> Any:
+def packed(array: np.ndarray) -> Any:
     if array.size > READABLE_VALUES:
         return {"shape": array.shape, "doubles": base64.b64encode(array.astype("<f8").tobytes()).decode()}
     if array.ndim > 1:
-        return [_packed(row) for row in array]
+        return [packed(row) for row in array]
     return [number if math.isfinite(number) else str(number) for number in array.tolist()]
 
 
-def _unpacked(stored: Any) -> np.ndarray:
+def unpacked(stored: Any) -> np.ndarray:
     if isinstance(stored, dict):
         return np.frombuffer(base64.b64decode(stored["doubles"]), "<f8").reshape(stored["shape"])
     return np.array(stored, object).astype(float)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._evaluation.seeds import seeds_for, takes_seeds
 from .._evaluation.simulator import Batch, Simulator
-from .._scenario.scenario import Scenario
+from .._scenario.scenario import Scenario, likely_points
 from .checks import Mistake
 
 LIKELY_ROWS = 5
@@ -25,10 +25,8 @@ class Probe:
         self.calls = 0
         self.seeded = takes_seeds(scenario.margin)
         self.seen: set[float] = set()
-        rows = LIKELY_ROWS + (scenario.dimension == LIKELY_ROWS)  # a square batch would hide swapped axes
-        points = np.random.default_rng(0).standard_normal((rows, scenario.dimension))
-        points[0] = 0
-        self.values = scenario.to_physical(points)
+        rows = LIKELY_ROWS + (len(scenario.layout.columns) == LIKELY_ROWS)  # a square batch would hide swapped axes
+        self.values = scenario.to_physical(likely_points(scenario, rows))
         self.seeds = seeds_for(0, np.arange(rows))
         self.batch_size = min(scenario.batch_size or rows, rows)
 
@@ -49,7 +47,9 @@ class Probe:
         return np.concatenate(parts)
 
     def attempt(self, row: np.ndarray) -> tuple[float, str]:
-        """The margin of one row, (d,), with a fixed seed. For a fault, NaN and its cause."""
+        """The margin of one row, (d,), with a fixed seed. For a fault, NaN and its cause; if invalid, just NaN."""
+        if not self.scenario._validity.allows(row[None])[0]:
+            return np.nan, ""
         with warnings.catch_warnings(action="ignore"):  # overflow is to be expected far out
             margins, error = self._outcome(row[None], self.seeds[:1])
         margin = np.nan if margins is None else float(margins[0])
@@ -77,5 +77,4 @@ class Probe:
         return bool(np.allclose(first, second, rtol=TOLERANCE, atol=slack, equal_nan=True))
 
     def shown(self, row: np.ndarray, most: int = 6) -> str:
-        pairs = [f"{name}={value:.4g}" for name, value in zip(self.scenario.inputs, row, strict=True)]
-        return ", ".join(pairs[:most] + ["..."] * (len(pairs) > most))
+        return self.scenario.layout.shown(row, most, 4)

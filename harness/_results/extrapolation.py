@@ -20,7 +20,7 @@ def extrapolation_warnings(findings: Findings, scenario: Scenario, failures: np.
     """`failures`, (n, d), are simulated ones in standard coordinates."""
     if scenario.source is None:
         return []
-    extents = {name: extent for name, extent in scenario.source.extents.items() if name in scenario.inputs}
+    extents = {name: extent for name, extent in scenario.source.extents.items() if _is_number(scenario, name)}
     doubts = scenario.source.warnings
     warnings = [f"From the fit of the inputs: {doubt}" for doubt in doubts[:MOST_REPEATED]]
     if len(doubts) > MOST_REPEATED:
@@ -29,6 +29,10 @@ def extrapolation_warnings(findings: Findings, scenario: Scenario, failures: np.
         modes = _modes_that_matter(failures)
         warnings += _out_of_range(scenario, extents, modes) or _too_rare(findings, extents, modes)
     return warnings
+
+
+def _is_number(scenario: Scenario, name: str) -> bool:
+    return name in scenario.inputs and name not in (*scenario.layout.labels, *scenario.layout.steps)
 
 
 def _modes_that_matter(failures: np.ndarray) -> np.ndarray:
@@ -73,5 +77,5 @@ def _too_rare(findings: Findings, extents: Mapping[str, Extent], modes: np.ndarr
     within = "Each input of the most likely failures is within its range, but failure" if len(modes) else "Failure"
     return [
         f"{within} is too rare for {rows:,.0f} rows to show, so it lies beyond the data. Every figure, a certified "
-        "bound too, takes the fitted tails and the Gaussian copula on trust there."
+        "bound too, takes the fitted tails and their dependence on trust there."
     ]

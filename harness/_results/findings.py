@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
+import numpy as np
+
 Status = Literal["complete", "no_failure_found", "not_converged", "interrupted", "error"]
 Grade = Literal["certified", "empirical"]
 Side = Literal["lower", "upper"]
@@ -64,7 +66,7 @@ class DesignPoint:
     """
 
     distance: float
-    inputs: dict[str, float]
+    inputs: dict[str, Any]
     margin: float | None = None
 
 
@@ -91,6 +93,41 @@ class BlindSpot:
     unexplained: int = 0
 
 
+@dataclass(frozen=True)
+class FailingCase:
+    """One combination of finite inputs that fails, and its probability. The `margin` of a fault is None."""
+
+    probability: float
+    inputs: dict[str, Any]
+    margin: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class FailureSample:
+    """Simulated failures, (n, d), which stand for all failures in proportion to their `weights`, (n,).
+
+    It lets a run answer for other input distributions. It is `whole` if it lists every failure.
+    """
+
+    points: np.ndarray
+    weights: np.ndarray
+    whole: bool = False
+
+
+@dataclass(frozen=True)
+class FitError:
+    """How far the probability moves over `refits` to resampled rows and over `rivals`. It is empirical.
+
+    The calls are `too_few` for so many of these, whose figures are rough.
+    """
+
+    low: float
+    high: float
+    refits: int
+    rivals: int
+    too_few: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings:
     """An estimator's answer. A figure that the method does not give is None.
@@ -110,7 +147,12 @@ class Findings:
     design_points: list[DesignPoint] = field(default_factory=list)
     search: SearchSummary | None = None
     blind_spot: BlindSpot | None = None
-    repeatable: Literal["declared", "assumed", "no"] | None = None  # the core sets it
+    failing_cases: list[FailingCase] = field(default_factory=list)  # the likeliest first
+    failure_sample: FailureSample | None = field(default=None, compare=False, repr=False)
+    # The core sets the next three.
+    repeatable: Literal["declared", "assumed", "no"] | None = None
+    valid_share: float | None = None  # of the inputs' draws, on which every figure is conditional
+    fit_error: FitError | None = None
     diagnostics: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

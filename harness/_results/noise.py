@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import TypeVar
 
+from .._config.settings import BY_COUNTING
 from .findings import Bound, Findings
 
 SHAPES = ("monotone", "convex")
+REPEATABLE = "repeatable"  # what a bound assumes if it takes one call to settle a point
 ASSUMED = (
     "This takes the simulator to be repeatable, as a few repeated calls were. Noise that acts only now and then would "
     "void it. If the margin depends on the inputs alone, declare deterministic=True"
@@ -16,7 +18,7 @@ F = TypeVar("F", bound=Findings)
 
 
 def needs_repeats(bound: Bound) -> bool:
-    return any(name in SHAPES for name in bound.assumes)
+    return any(name in (*SHAPES, REPEATABLE) for name in bound.assumes)
 
 
 def caveat_of(bound: Bound, findings: Findings) -> str | None:
@@ -31,6 +33,9 @@ def allow_for_noise(findings: F, cause: str | None, declared: list[str], determi
         findings.with_bounds(each for each in findings.every_bound() if not needs_repeats(each)), repeatable="no"
     )
     told = f"The simulator is {'declared deterministic, but is ' * deterministic}noisy: {cause}."
+    if any(REPEATABLE in each.assumes for each in findings.every_bound()):
+        warning = f"{told} So one call does not settle a combination. Make the noise an input, or use {BY_COUNTING}."
+        return replace(kept, status="not_converged", estimate=None, warnings=[warning, *kept.warnings])
     if shapes := [name for name in declared if name in SHAPES]:
         warning = (
             f"{told} With noise a worse input can end better, which voids the {' and '.join(shapes)} declaration, so "

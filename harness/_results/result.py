@@ -1,14 +1,15 @@
 """The outcome of a run, as `result.json` stores it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._errors import ConfigError
-from .findings import Findings
+from .findings import Estimate, Findings
+from .reweighting import Basis, reweighted
 from .verdict import Decision, Verdict
 
 if TYPE_CHECKING:
@@ -46,7 +47,8 @@ class Result(Findings):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        content = _plain(asdict(self))
+        content = _plain(asdict(replace(self, failure_sample=None)))
+        del content["failure_sample"]  # it has a file of its own
         for bound in filter(None, [content["lower"], content["upper"], (content["decision"] or {}).get("bound")]):
             del bound["side"], bound["share"]  # `bounds` has them
         if content["decision"] and not content["decision"]["caveat"]:
@@ -56,13 +58,28 @@ class Result(Findings):
 
     def table(self) -> "pd.DataFrame":
         """Every call in order: its inputs in physical units, then its `margin`, `seed`, `stage` and `error`."""
-        if (read := vars(self).get("_read_table")) is None:
-            raise ConfigError("This result is not tied to a run's calls. Open the run with harness.load(FOLDER).")
-        return read()
+        return self._reader("_read_table")()
 
-    def _with_table(self, read: Callable[[], "pd.DataFrame"]) -> Self:
+    def reweight(self, inputs: Mapping[str, Any]) -> Estimate:
+        """The failure probability if these inputs had other distributions, from this run's calls alone.
+
+        Raises:
+            ConfigError: The calls do not cover the new distributions.
+        """
+        return reweighted(self, self._reader("_read_basis"), inputs, self.confidence)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A scenario may hold functions that cannot be pickled, so a copy goes without the readers that need one."""
+        return {name: each for name, each in vars(self).items() if not name.startswith("_read_")}
+
+    def _reader(self, name: str) -> Callable[[], Any]:
+        if (read := vars(self).get(name)) is None:
+            raise ConfigError("This result is not tied to a run's calls. Open the run with harness.load(FOLDER).")
+        return read
+
+    def _with_calls(self, read_table: Callable[[], "pd.DataFrame"], read_basis: Callable[[], Basis]) -> Self:
         """The calls are no field, so that they stay out of comparisons and of `result.json`."""
-        object.__setattr__(self, "_read_table", read)
+        vars(self).update(_read_table=read_table, _read_basis=read_basis)
         return self
 
 

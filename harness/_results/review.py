@@ -11,6 +11,7 @@ from .._evaluation.faults import Faults
 from .._scenario.scenario import Scenario
 from .extrapolation import extrapolation_warnings
 from .findings import SIDES, Assumption, Bound, Findings
+from .fit_error import with_fit_error
 from .noise import F
 
 # A tail held at its last exact value spoils an estimate once its mass is this share of it.
@@ -24,7 +25,8 @@ def review(findings: Findings, scenario: Scenario, failures: np.ndarray | None =
     findings = withdraw_refuted(_withdraw_impossible(replace(findings, assumptions=assumptions), scenario), refuted)
     findings = without_discredited_ends(_allow_for_inexact_tails(_withdraw_crossed(findings), scenario))
     failures = np.empty((0, scenario.dimension)) if failures is None else failures
-    return replace(findings, warnings=[*findings.warnings, *extrapolation_warnings(findings, scenario, failures)])
+    warnings = [*findings.warnings, *extrapolation_warnings(findings, scenario, failures)]
+    return with_fit_error(replace(findings, warnings=warnings), scenario)
 
 
 def share_spent(findings: Findings) -> float:
@@ -102,6 +104,8 @@ def _withdraw_impossible(findings: Findings, scenario: Scenario) -> Findings:
             slip = f"{bound.value:g} is not a probability"
         elif undeclared := [name for name in bound.assumes if not declared.get(name, True)]:
             slip = f"it assumes {undeclared[0]}, which the scenario does not declare"
+        elif "convex" in bound.assumes and "convex" in scenario.obstacles:
+            slip = f"it assumes convex, but {scenario.obstacles['convex']}"
         else:
             kept.append(bound)
             continue
@@ -145,7 +149,7 @@ def _allow_for_inexact_tails(findings: Findings, scenario: Scenario) -> Findings
     tails = scenario.transform.inexact_tails()
     if not tails:
         return findings
-    mass = float(sum(ndtr(-depth) for _, _, depth in tails))
+    mass = float(sum(ndtr(-depth) for _, _, depth in tails)) / (findings.valid_share or 1.0)
     name, side, depth = min(tails, key=lambda tail: tail[2])
     others = f" {len(tails) - 1} more tail(s) are held likewise." if len(tails) > 1 else ""
     warning = (

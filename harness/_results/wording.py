@@ -4,7 +4,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from .findings import Assumption, BlindSpot, Bound, Estimate, Findings
-from .noise import caveat_of
+from .noise import REPEATABLE, caveat_of
 from .verdict import Decision, Verdict
 
 EMPIRICAL = "An estimate or an empirical bound can miss a failure mode that the search never saw."
@@ -58,7 +58,7 @@ def reason(verdict: Verdict, decision: Decision) -> str:
     if bound is None:
         return f"no {'certified ' * (decision.evidence == 'certified')}bound settles the limit of {limit}"
     comparison = "upper bound is at or below" if verdict == "pass" else "lower bound is above"
-    declared = " and ".join(name for name in bound.assumes if name != "model")
+    declared = " and ".join(name for name in bound.assumes if name not in ("model", REPEATABLE))
     condition = f", if the scenario is {declared} as declared" if declared else ""
     caveat = ". That is empirical evidence, accepted by evidence=empirical, and not guaranteed"
     granted = f". {decision.caveat}" if decision.caveat else ""
@@ -69,7 +69,7 @@ def blind_spot(findings: Findings) -> str | None:
     """None where an upper bound that assumes nothing, or only a known model, covers whatever was missed."""
     if (spot := findings.blind_spot) is None:
         upper = findings.upper
-        is_covered = upper is not None and upper.grade == "certified" and set(upper.assumes) <= {"model"}
+        is_covered = upper is not None and upper.grade == "certified" and set(upper.assumes) <= {"model", REPEATABLE}
         return (
             None if is_covered else "Not measured by this estimator. A failure mode that it never reached is missing."
         )
@@ -82,6 +82,27 @@ def blind_spot(findings: Findings) -> str | None:
 
 def _loose_ends(spot: BlindSpot) -> str:
     return f", of which {spot.unexplained:,} failed unexplained" if spot.unexplained else ""
+
+
+def fit_error(findings: Findings, limit: float | None) -> str | None:
+    if (found := findings.fit_error) is None:
+        return None
+    words = (
+        f"{rounded_down(found.low)} to {rounded_up(found.high)}  empirical, not guaranteed: the estimate over "
+        f"{found.refits} refits to resampled rows and {found.rivals} rival model(s). The interval and the bounds take "
+        "the fit as true."
+    )
+    if found.too_few:
+        words += f" The calls are too few for {found.too_few} of these fits, so the range is rough."
+    if limit is not None and found.low <= limit < found.high:
+        words += f" The limit of {limit:.2e} lies within this range, so the data does not settle the verdict."
+    return words
+
+
+def valid_share(findings: Findings) -> str | None:
+    if (share := findings.valid_share or 1.0) == 1:
+        return None
+    return f"{100 * share:.4g}% of the inputs' draws. Every figure is conditional on the inputs' being valid."
 
 
 def repeatability(findings: Findings) -> str | None:

@@ -17,10 +17,11 @@ from .._results.findings import Findings
 from .._results.looks import Looks
 from .._results.result import Result
 from .._storage.fingerprint import Fingerprint
-from .._storage.folder import CRASH, FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, REUSED, Folder
+from .._storage.folder import CRASH, FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, REUSED, WEIGHTS, Folder
 from .._storage.manifest import MANIFEST, Look, Manifest, Restart
 from .._storage.results import finished_result, read_result
 from .._storage.user_modules import Sources
+from .._storage.weights import encoded_weights
 from .job import Job
 from .reuse import read_reused, restore_reused, store_reused
 
@@ -78,7 +79,7 @@ class RunFolder(Folder):
             self.keep(RESULT, REPORT)
         self._write_manifest()
         self.write_json(RESULT, self.unfinished(Findings(status="interrupted")).to_dict())
-        self.remove(REPORT, PLOTS, CRASH)
+        self.remove(REPORT, PLOTS, CRASH, WEIGHTS)
         self.begun = True
 
     def discard(self) -> None:
@@ -149,6 +150,8 @@ class RunFolder(Folder):
             self.write_table(FAULTS, [*inputs, "error", *["seed"] * seeded], rows)
         else:
             self.remove(FAULTS)
+        if result.failure_sample:
+            self.write(WEIGHTS, encoded_weights(result.failure_sample, job.scenario))
         self.write_json(RESULT, result.to_dict())
         with warn_on_failure(self.path / PLOTS):
             self.write(PLOTS, collect_plot_data(result, job.scenario, job.history, job.command()).encoded())

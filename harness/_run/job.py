@@ -30,10 +30,12 @@ from .._evaluation.stored_calls import StoredCalls, stored_calls
 from .._evaluation.workers import Workers
 from .._registry import Choice, Registry
 from .._report.command_line import run_command
+from .._results.conditioning import ValidShare, conditioned, for_the_estimator
 from .._results.findings import Findings
 from .._results.noise import allow_for_noise, needs_repeats
 from .._results.result import Result
 from .._results.review import allow_for_faults, declarations, review
+from .._results.reweighting import thinned
 from .._results.verdict import judged
 from .._scenario.scenario import Scenario
 from .._storage.fingerprint import generators_of
@@ -156,7 +158,10 @@ class Job:
         rng = np.random.default_rng([self._stream, SEEDS, restarts] if restarts else self._stream)
         # One BLAS thread is faster on matrices this small, and keeps a seed's result off the core count.
         with self._blas.limit(limits=1):
-            run = Run(self.scenario, evaluator, built["sampler"], built["solver"], rng, confidence)
+            share = ValidShare.of(self.scenario, rng.spawn(1)[0]) if self.scenario.restricted else None
+            handled = getattr(built["estimator"], "handles_where", False)
+            own = for_the_estimator(confidence) if share and not handled else confidence
+            run = Run(self.scenario, evaluator, built["sampler"], built["solver"], rng, own)
             try:
                 findings = built["estimator"].estimate(run)
             except RunError:
@@ -164,7 +169,8 @@ class Job:
                 raise
         if not isinstance(findings, Findings):
             raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
-        findings = typed(findings, confidence)
+        findings = thinned(typed(findings, confidence))
+        findings = conditioned(findings, share, confidence, handled) if share else findings
         if evaluator.calls:
             self.checks.close(any(map(needs_repeats, findings.every_bound())))
         if self._reused and evaluator._reused_was_read:

@@ -28,7 +28,7 @@ from .folder import RunFolder
 from .job import Job
 from .recovery import confirm_scenario, recover_inputs
 from .reuse import read_reused
-from .stored_run import StoredRun, table_in_memory
+from .stored_run import StoredRun, basis_in_memory, table_in_memory
 
 
 def execute(
@@ -46,11 +46,13 @@ def execute(
             job.connect(Journal(), read_reused(settings.reuse, job.scenario))
             findings = job.estimate(settings.budget, settings.confidence)
             result = _concluded(job, findings, Looks(settings.confidence), [], None)[0]
-            result._with_table(partial(table_in_memory, job.journal))
+            basis = partial(basis_in_memory, job.scenario, result.failure_sample, job.history.failures.points)
+            result._with_calls(partial(table_in_memory, job.journal), basis)
         else:
             with RunFolder(out, job).opened(resume) as folder:
                 result = _perform_in(folder, job)
-            result._with_table(StoredRun(folder.path, job.scenario if job.journal.has_draws else None).table)
+            stored = StoredRun(folder.path, job.scenario)
+            result._with_calls(stored.table, stored.basis)
     registry.hook.harness_finished(result=result)
     return result
 

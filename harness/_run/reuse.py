@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from .._evaluation.journal import Journal
 from .._evaluation.records import Record
 from .._evaluation.samples import Samples
 from .._evaluation.stored_calls import stored_calls
+from .._scenario.declared import DeclaredInputs
+from .._scenario.layout import Layout
 from .._scenario.scenario import Scenario, located
 from .._storage.failures import read_failures
 from .._storage.folder import FAILURES, as_given
@@ -30,8 +33,8 @@ def read_reused(source: str | None, scenario: Scenario) -> Samples | None:
     try:
         if not source or not path.exists():
             raise ConfigError("There is no such folder or file. Give a run's folder, or a table of simulations.")
-        values, points, margins = (_of_run if path.is_dir() else _of_table)(path, list(scenario.inputs), most)
-        points = located(scenario, values, points)
+        values, points, margins = (_of_run if path.is_dir() else _of_table)(path, scenario.layout, most)
+        points = _placed(scenario, values, points)
         if np.isnan(points).all():
             raise ConfigError(
                 "None of its calls has a margin, and inputs that this scenario can draw. Check the units, and that a "
@@ -47,13 +50,13 @@ def store_reused(path: Path, reused: Samples | None, scenario: Scenario) -> None
     if reused is not None:
         path.unlink(missing_ok=True)  # left by a run that was killed before it began
         with closing(Journal(path)) as journal:
-            journal.describe(list(scenario.inputs), None)
+            journal.describe(scenario.layout, None)
             inputs = scenario.to_physical(reused.points)
             journal.append(Record(np.arange(len(reused)), reused.margins, points=reused.points, inputs=inputs))
 
 
 def restore_reused(path: Path, scenario: Scenario) -> Samples | None:
-    parts = [each.samples(scenario)[0] for each in stored_calls(Journal(path), scenario.dimension, None, scenario)]
+    parts = [each.samples(scenario)[0] for each in stored_calls(Journal(path), scenario.layout, None, scenario)]
     if not parts:
         raise ConfigError(f"{path} is missing or damaged. Restore it from a copy.")
     return Samples.joined(parts)
@@ -66,31 +69,46 @@ def steered_seed(seed: int, reused: Samples | None) -> int:
     return int.from_bytes(hashlib.sha256(b"%d," % seed + reused.margins.tobytes()).digest()[:6])
 
 
-def _of_run(folder: Path, wanted: list[str], most: int) -> Rows:
-    names, _, blocks = StoredRun(folder).calls(regenerate=False)
-    columns, lacking = _columns(names, wanted), False
-    rows: Rows = (np.empty((0, len(wanted))), np.empty((0, len(wanted))), np.empty(0))
+def _placed(scenario: Scenario, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Valid points, or NaN. An input with no coordinate, such as a constant, may differ: the calls only steer."""
+    if isinstance(inputs := scenario.transform, DeclaredInputs):
+        values = inputs.with_fixed_inputs(values)
+    return np.where(scenario._validity.allows(values)[:, None], located(scenario, values, points), np.nan)
+
+
+def _of_run(folder: Path, layout: Layout, most: int) -> Rows:
+    source, _, blocks = StoredRun(folder).calls(regenerate=False)
+    columns, lacking = _columns(source.columns, layout.columns), False
+    rows: Rows = (np.empty((0, len(columns))), np.empty((0, layout.dimension)), np.empty(0))
+    labels = {layout.columns[at]: source.labels.get(source.columns[each], ()) for at, each in enumerate(columns)}
 
     def add(*more: np.ndarray) -> Rows:
         values, points, margins = (np.concatenate(pair) for pair in zip(rows, more, strict=True))
         return _thinned((values, points, margins), most)
 
+    def placed(values: np.ndarray, points: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Stored points are only tried, so any of the right shape will do."""
+        if points is not None and source.dimension == len(source.columns) and layout.dimension == len(columns):
+            points = points[:, columns]
+        if points is None or points.shape[1] != layout.dimension:
+            points = np.full((len(values), layout.dimension), np.nan)
+        return layout.converted(values[:, columns], replace(layout, labels=labels)), points
+
     for block in blocks:
-        rows = add(block.inputs[:, columns], block.points[:, columns], block.margins)
+        rows = add(*placed(block.inputs, block.points), block.margins)
         lacking |= not block.has_inputs.all()
     if lacking and (folder / FAILURES).exists():  # it has inputs that the journal left out
         failures = read_failures(folder)
-        values = failures.values[:, columns]
-        rows = add(values, np.full(values.shape, np.nan), failures.margins)
+        rows = add(*placed(failures.values, None), failures.margins)
     return rows
 
 
-def _of_table(file: Path, wanted: list[str], most: int) -> Rows:
+def _of_table(file: Path, layout: Layout, most: int) -> Rows:
     from ..tables import TableError, read_columns
 
     try:
         names, read = read_columns(file)
-        table = read(_columns([as_given(name) for name in names], [*wanted, "margin"]))
+        table = read(_columns([as_given(name) for name in names], [*layout.columns, "margin"]))
     except TableError as error:
         raise ConfigError(str(error)) from error
     margins = table[:, -1]
@@ -99,7 +117,7 @@ def _of_table(file: Path, wanted: list[str], most: int) -> Rows:
             "Its margins are all 0 or 1, so it is ambiguous which is the failure. "
             "Write -1 for a failure, and 1 otherwise."
         )
-    return _thinned((table[:, :-1], np.full((len(table), len(wanted)), np.nan), margins), most)
+    return _thinned((table[:, :-1], np.full((len(table), layout.dimension), np.nan), margins), most)
 
 
 def _columns(names: Sequence[str], wanted: list[str]) -> list[int]:

@@ -15,13 +15,17 @@ from .._evaluation.journal import Journal
 from .._evaluation.seeds import takes_seeds
 from .._evaluation.stored_calls import StoredCalls, stored_calls
 from .._registry import Registry
+from .._results.findings import FailureSample
 from .._results.result import Result
+from .._results.reweighting import Basis, no_weights
+from .._scenario.layout import Layout, read
 from .._scenario.scenario import Scenario
 from .._storage.failures import read_failures
 from .._storage.fingerprint import Fingerprint
 from .._storage.folder import FAILURES, JOURNAL, RESULT
 from .._storage.manifest import Manifest
 from .._storage.results import read_result
+from .._storage.weights import read_weights
 from .restore import scenario_of, surroundings
 
 if TYPE_CHECKING:
@@ -34,7 +38,8 @@ def load(folder: str | os.PathLike[str], scenario: Scenario | None = None) -> Re
     """The result of a stored run, finished or not. Its `table()` gives the calls.
 
     Args:
-        scenario: Needed only for the table of millions of cheap draws, if the run was given it as an object.
+        scenario: Needed only if the run was given it as an object, and then only for the table of millions of cheap
+            draws, or to reweight inputs that are declared by functions.
 
     Raises:
         ConfigError: The folder holds no run, or is damaged.
@@ -45,7 +50,7 @@ def load(folder: str | os.PathLike[str], scenario: Scenario | None = None) -> Re
     run.manifest()
     if not (run.path / RESULT).exists():
         raise ConfigError(f"The run in {run.path} has no {RESULT}. Rebuild that with `harness resume`.")
-    return read_result(run.path / RESULT)._with_table(run.table)
+    return read_result(run.path / RESULT)._with_calls(run.table, run.basis)
 
 
 @dataclass(frozen=True)
@@ -62,21 +67,29 @@ class StoredRun:
         return Manifest.read(self.path)
 
     def table(self) -> "pd.DataFrame":
-        names, end, blocks = self.calls()
-        if end * (len(names) + 4) > MOST_TABLE_CELLS:
+        layout, end, blocks = self.calls()
+        if end * (len(layout.columns) + 4) > MOST_TABLE_CELLS:
             raise ConfigError(f"{end:,} calls are too many for one table. Use `harness export`, which writes in parts.")
-        return _joined(frames(names, blocks))
+        return _joined(frames(layout, blocks))
 
-    def calls(self, regenerate: bool = True) -> tuple[list[str], int, Iterator[StoredCalls]]:
-        """The inputs' names, one past the last call, and the calls. Draws get their inputs only with `regenerate`."""
+    def calls(self, regenerate: bool = True) -> tuple[Layout, int, Iterator[StoredCalls]]:
+        """The inputs' layout, one past the last call, and the calls. Draws get their inputs only with `regenerate`."""
         manifest, journal = self.manifest(), Journal(self.path / JOURNAL)
         scenario = self._scenario(manifest) if journal.has_draws and regenerate else None
         if "inputs" in journal.header:
-            names, seed = journal.header["inputs"], journal.header["seed"]
+            layout, seed = Layout.from_stored(journal.header), journal.header["seed"]
         else:
             names, seeded = self._unlisted_names(manifest, journal)
-            seed = manifest.settings["seed"] if seeded else None
-        return names, journal.end, stored_calls(journal, len(names), seed, scenario)
+            layout, seed = Layout.plain(names), manifest.settings["seed"] if seeded else None
+        return layout, journal.end, stored_calls(journal, layout, seed, scenario)
+
+    def basis(self) -> Basis:
+        """What reweighting needs."""
+        manifest = self.manifest()
+        sample, scenario = read_weights(self.path, manifest.name)
+        if sample is None:
+            raise no_weights()
+        return Basis(scenario or self._scenario(manifest), sample, read_failures(self.path).values)
 
     def _scenario(self, manifest: Manifest) -> Scenario:
         if (scenario := self.scenario) is None:
@@ -85,7 +98,7 @@ class StoredRun:
                     scenario = scenario_of(manifest, Registry(files))
             except ConfigError as error:
                 remedy = "From Python, call harness.load(FOLDER, scenario)."
-                raise ConfigError(f"The calls' inputs follow from the scenario. {error} {remedy}") from error
+                raise ConfigError(f"That needs the run's scenario. {error} {remedy}") from error
         if all(each["declared"] != Fingerprint.of(scenario).declared for each in manifest.fingerprints):
             raise ConfigError(f"The scenario's inputs are not those of the run in {self.path}. Restore them.")
         return scenario
@@ -108,16 +121,28 @@ class StoredRun:
 def table_in_memory(journal: Journal) -> "pd.DataFrame":
     if journal.full:
         raise ConfigError("The calls were too many to keep in memory. Give the run a folder with out=FOLDER.")
-    names = journal.header["inputs"]
-    return _joined(frames(names, stored_calls(journal, len(names), journal.header["seed"], None)))
+    layout = Layout.from_stored(journal.header)
+    return _joined(frames(layout, stored_calls(journal, layout, journal.header["seed"], None)))
 
 
-def frames(names: list[str], blocks: Iterable[StoredCalls]) -> Iterator["pd.DataFrame"]:
+def basis_in_memory(scenario: Scenario, sample: FailureSample | None, failures: np.ndarray) -> Basis:
+    """`failures` are in standard coordinates."""
+    if sample is None:
+        raise no_weights()
+    return Basis(scenario, sample, scenario.to_physical(failures))
+
+
+def frames(layout: Layout, blocks: Iterable[StoredCalls]) -> Iterator["pd.DataFrame"]:
     """A table for each block, or one empty table. A column of ours that has an input's name gains an underscore."""
     import pandas as pd
 
+    names = layout.columns
+
     def frame(inputs: np.ndarray, margins: np.ndarray, seeds: np.ndarray | None, *texts: np.ndarray) -> pd.DataFrame:
         table = pd.DataFrame(inputs, columns=names)
+        for name, labels in layout.labels.items():
+            column = read(inputs[:, layout.places[name]], labels, is_series=False)
+            table[name] = pd.array(column, dtype="string") if isinstance(labels[0], str) else column
         seed = pd.array(np.full(len(margins), None) if seeds is None else seeds, dtype="Int64")
         own = [margins, seed, *(pd.array(each, dtype="string") for each in texts)]
         columns = {

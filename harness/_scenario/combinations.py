@@ -42,10 +42,8 @@ def combinations(transform: Transform, validity: Validity) -> tuple[np.ndarray, 
 
 
 def _too_many(inputs: DeclaredInputs) -> ConfigError:
-    counts = [
-        len(each.likely_law.outcomes()) if each.likely_law.outcomes() is not None else np.inf
-        for each in inputs.variables.values()
-    ]  # type: ignore[arg-type]
+    listed = [each.likely_law.outcomes() for each in inputs.variables.values()]
+    counts = [np.inf if each is None else len(each) for each in listed]
     digits = np.log10(counts) @ [each.width for each in inputs.variables.values()]
     count = f"{round(10**digits):,}" if digits < 12 else f"1e{digits:.0f}" if digits < np.inf else "infinitely many"
     return ConfigError(f"The inputs have up to {count} combinations, which are too many to list.")

@@ -140,6 +140,10 @@ def parts_of(declared: Any) -> list[Any]:
     return []
 
 
+def functions_in(declared: Any) -> list[Any]:
+    return [declared] if is_function(declared) else [each for part in parts_of(declared) for each in functions_in(part)]
+
+
 def is_function(declared: Any) -> bool:
     return inspect.isroutine(declared) or (
         callable(declared) and not (isinstance(declared, Formula | type) or hasattr(declared, "cdf"))

@@ -118,6 +118,15 @@ class DeclaredInputs(Transform):
             if self.has_conditions:
                 context[name] = variable.read(columns)
 
+    def with_fixed_inputs(self, values: np.ndarray) -> np.ndarray:
+        """The rows, with each number that has no coordinate set to what it is here."""
+        values = values.copy()
+        with quiet():
+            for name, variable, law, _ in self.laws(values) if len(values) else ():
+                if not (variable.size or variable.labels):
+                    values[:, self.layout.places[name]] = variable.values(law, np.empty((len(values), 0)))
+        return values
+
     def log_density(self, values: np.ndarray, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the rows, (n,), and which values are point masses, (n, columns). `fractions` are as that method gives."""
         logs, atoms, scores = np.zeros(len(values)), np.zeros(values.shape, dtype=bool), {}

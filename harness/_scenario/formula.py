@@ -66,7 +66,7 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "!=": operator.ne,
 }
 ELEMENTWISE = {name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt", "sin", "cos", "tan", "floor", "ceil")}
-OF_A_SERIES = {"min": np.min, "max": np.max, "sum": np.sum, "mean": np.mean}
+OF_A_SERIES: dict[str, Any] = {"min": np.min, "max": np.max, "sum": np.sum, "mean": np.mean}
 OF_SEVERAL = {"min": np.minimum, "max": np.maximum}
 CONSTANTS = {"pi": np.pi, "inf": np.inf}
 REMEDIES = {"=": "Compare with ==.", "&": "Write `and`.", "|": "Write `or`.", "!": "Write `not`."}
@@ -155,7 +155,7 @@ def _computed(tree: Any, values: Mapping[str, np.ndarray]) -> Any:
     if rule in ("name", "step"):
         value = values[name].T if (name := first.strip("`")) in values else CONSTANTS[name]
         return value if rule == "name" else np.asarray(value)[int(tree.children[1])]
-    parts = [str(each) if isinstance(each, str) else _computed(each, values) for each in tree.children]
+    parts: list[Any] = [str(each) if isinstance(each, str) else _computed(each, values) for each in tree.children]
     if rule == "comparison":
         pairs = zip(parts[::2], parts[1::2], parts[2::2], strict=False)
         return reduce(np.logical_and, [OPERATORS[relation](one, other) for one, relation, other in pairs])
@@ -165,7 +165,7 @@ def _computed(tree: Any, values: Mapping[str, np.ndarray]) -> Any:
         return np.logical_not(parts[0]) if rule == "denial" else np.logical_or(np.logical_not(parts[0]), parts[1])
     parts = [each if isinstance(each, str) else np.asarray(each, dtype=float) for each in parts]
     if rule == "power":
-        return np.power(*parts)
+        return np.power(parts[0], parts[1])
     if rule == "sign":
         return OPERATORS[parts[0]](0.0, parts[1])
     if rule == "call":

@@ -12,7 +12,7 @@ STEPS_SHOWN = 4
 
 @dataclass(frozen=True)
 class Layout:
-    """`dimension` is the number of standard coordinates, and `whole` are the discrete inputs, whose whole values read as integers."""
+    """`dimension` counts the standard coordinates. `whole` are the inputs whose whole values read as integers."""
 
     names: tuple[str, ...]
     dimension: int
@@ -75,6 +75,21 @@ class Layout:
                     cells[at] = self.labels[name][int(cells[at])] if name in self.labels else int(cells[at])
         return cells
 
+    def converted(self, values: np.ndarray, source: "Layout") -> np.ndarray:
+        """Rows of `source`, which has the same columns, with each label at its position here, or else NaN."""
+        values = values.copy()
+        for name, labels in self.labels.items():
+            positions = [labels.index(each) if each in labels else np.nan for each in source.labels.get(name, ())]
+            column = values[:, self.places[name].start]
+            column[:] = np.append(positions, np.nan)[np.nan_to_num(column, nan=-1).astype(int).clip(-1, len(positions))]
+        return values
+
+    def positions(self, name: str, cells: Sequence[str]) -> list[float]:
+        """Of a category's labels as a table spells them, whatever the case. NaN for any other text."""
+        exact = {str(label): float(at) for at, label in enumerate(self.labels[name])}
+        loose = {label.strip().casefold(): at for label, at in exact.items()}
+        return [exact.get(cell, loose.get(cell.strip().casefold(), np.nan)) for cell in cells]
+
     def shown(self, row: np.ndarray, most: int, digits: int) -> str:
         pairs = [f"{name}={in_brief(value, digits)}" for name, value in list(self.named(row).items())[:most]]
         return ", ".join(pairs + ["..."] * (len(self.names) > most))
@@ -90,5 +105,6 @@ def read(columns: np.ndarray, labels: Sequence[Any], is_series: bool) -> np.ndar
 def in_brief(value: Any, digits: int) -> str:
     """An input's value as `Layout.named` gives it."""
     if isinstance(value, list):
-        return f"[{', '.join([in_brief(each, digits) for each in value[:STEPS_SHOWN]] + ['...'] * (len(value) > STEPS_SHOWN))}]"
+        shown = [in_brief(each, digits) for each in value[:STEPS_SHOWN]] + ["..."] * (len(value) > STEPS_SHOWN)
+        return f"[{', '.join(shown)}]"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

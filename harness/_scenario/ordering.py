@@ -67,7 +67,7 @@ def why_not_convex(inputs: DeclaredInputs) -> str | None:
 
 def order_of(inputs: DeclaredInputs, signs: Mapping[str, int]) -> Order:
     """For inputs to which `why_not_monotone` has no objection."""
-    oriented, cuts = np.zeros(inputs.layout.dimension), {}
+    oriented, cuts = np.zeros(inputs.layout.dimension), dict[int, np.ndarray]()
     for name, variable in inputs.variables.items():
         place, law = inputs.places[name], variable.likely_law
         oriented[place] = 0 if variable.labels else signs.get(name, 0)

@@ -228,6 +228,10 @@ class Scenario:
         """Which points in standard coordinates, (n, d), may be simulated. It costs no call."""
         return self._validity.is_valid(points)
 
+    def valid_draws(self, count: int, rng: np.random.Generator, spread: np.ndarray | float = 1.0) -> np.ndarray:
+        """Independent normal draws, (count, d), given that they are valid. Fewer if hardly any is."""
+        return self._validity.draws(count, rng, spread)
+
     def is_exact(self, points: np.ndarray) -> np.ndarray:
         """Which points in standard coordinates, (n, d), have no input held at the end of its exact range."""
         return self.transform.is_exact(points)

@@ -24,6 +24,7 @@ class Validity:
         self._may_be_undefined = declared is not None and declared.has_conditions
         self._where = None if where is None else _condition(where, layout, declared)
         self.is_restricted = where is not None or self._may_be_undefined
+        self._declared = declared
         if declared and self.is_restricted:
             self._try_on(declared.likely)
         if self.is_restricted:
@@ -47,25 +48,32 @@ class Validity:
             lacking[lacking] = self._where(np.where(np.isfinite(values[lacking]), values[lacking], self._usual))
         return lacking
 
+    def draws(self, count: int, rng: np.random.Generator, spread: np.ndarray | float) -> np.ndarray:
+        dimension, spreads = self._layout.dimension, np.broadcast_to(spread, count)
+        if not self.is_restricted or not count:
+            return spreads[:, None] * rng.standard_normal((count, dimension))
+        most = max(min(MOST_TRIED, MOST_VALUES // dimension), 4 * count)
+        points, tried = np.empty((0, dimension)), 0
+        while len(points) < count and tried < most:
+            size = min(int(1.2 * (count - len(points)) * (tried + 1) / (len(points) + 1)) + FIRST_TRIED, most - tried)
+            more = np.resize(spreads, size)[:, None] * rng.standard_normal((size, dimension))
+            points, tried = np.vstack([points, more[self.is_valid(more)]]), tried + size
+        return points[:count]
+
     def likely(self, count: int) -> np.ndarray:
         """Valid points, (count, d). The first is the median, or else the nearest to it of some draws."""
-        rng, dimension = np.random.default_rng(0), self._layout.dimension
-        points = rng.standard_normal((count, dimension))
-        points[0], tried = 0, count
-        if not self.is_restricted:
-            return points
-        points = points[self.is_valid(points)]
-        while len(points) < count and tried < min(MOST_TRIED, MOST_VALUES // dimension):
-            more = rng.standard_normal((max(tried, FIRST_TRIED), dimension))
-            points, tried = np.vstack([points, more[self.is_valid(more)]]), tried + len(more)
+        points, median = self.draws(count, np.random.default_rng(0), 1.0), np.zeros((1, self._layout.dimension))
         if len(points) == 0:
-            raise too_few_valid(f"None of {tried:,} draws of the inputs is valid.")
-        return np.resize(points[np.argsort(np.square(points).sum(axis=1), kind="stable")], (count, dimension))
+            raise too_few_valid("No draw of the inputs was found to be valid.")
+        if self.is_valid(median)[0]:
+            return np.resize(np.vstack([median, points[1:]]), (count, points.shape[1]))
+        return np.resize(points[np.argsort(np.square(points).sum(axis=1))], (count, points.shape[1]))
 
     def why_undefined(self, row: np.ndarray) -> str:
         named = self._layout.named(row)
         name = next(name for name, value in named.items() if not np.isfinite(row[self._layout.places[name]]).all())
-        parents = getattr(self._transform, "variables")[name].parents  # noqa: B009
+        assert self._declared
+        parents = self._declared.variables[name].parents
         at = ", ".join(f"{each}={echo(named[each])}" for each in named if each in parents)
         return (
             f"Input {echo(name)} has invalid parameters at {at}. Mend its declaration, or rule such values out with "
@@ -74,7 +82,8 @@ class Validity:
 
     @cached_property
     def _usual(self) -> np.ndarray:
-        rows = self._transform.to_physical(getattr(self._transform, "likely"))  # noqa: B009
+        assert self._declared
+        rows = self._transform.to_physical(self._declared.likely)
         return np.nan_to_num(rows[np.isfinite(rows).argmax(axis=0), np.arange(rows.shape[1])])
 
     def _try_on(self, points: np.ndarray) -> None:

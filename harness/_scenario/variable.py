@@ -58,6 +58,7 @@ class Variable:
         self.parents = parents_of(declared, names)
         self.labels: list[Any] = []
         self.steps: int | None = None
+        self.outcomes: np.ndarray | None = None  # every number that it can be, if that is known
         self._fixed: dict[int, Law] = {}
         self._has_numbers = False
         if self.parents:
@@ -76,7 +77,8 @@ class Variable:
         # The likely rows hold every label, but not every number that a law may depend on.
         is_listed = all(earlier[each].labels or earlier[each].outcomes is not None for each in self.parents)
         is_listed |= outcomes is not None and law.coordinates > 0 and bool((outcomes == outcomes[:, :1]).all())
-        self.outcomes = np.unique(outcomes[~np.isnan(outcomes)]) if outcomes is not None and is_listed else None
+        if outcomes is not None and is_listed:
+            self.outcomes = np.unique(outcomes[~np.isnan(outcomes)])
         self.is_whole = isinstance(law, Listed | Lattice) or self.outcomes is not None
 
     @property
@@ -162,8 +164,8 @@ class Variable:
                     chosen[context[given] == key] = index
                 return Switch([law(each) for each in cases.values()], chosen)
             case Mixture(parts):
-                shares = self._shares([value(weight) for weight, _ in parts], "weights")
-                return self._mixed([law(part) for _, part in parts], shares)
+                weights = self._shares([value(weight) for weight, _ in parts], "weights")
+                return self._mixed([law(part) for _, part in parts], weights)
             case Truncated(part, low, high):
                 truncated, mass = self._truncated(law(part), value(low), value(high), rows)
                 if not (truncated.varies or mass.all()):
@@ -172,8 +174,8 @@ class Variable:
                     )
                 return truncated
             case Family(family, parameters):
-                given = {key: value(each) for key, each in parameters.items()}
-                return self._of_scipy(family(**given), rows, any(each.ndim for each in given.values()))
+                arrays = {key: value(each) for key, each in parameters.items()}
+                return self._of_scipy(family(**arrays), rows, any(each.ndim for each in arrays.values()))
             case Formula() | float() | np.ndarray():
                 self._has_numbers = True
                 if not (constant := Constant(value(declared))).varies and np.isnan(constant.value):
@@ -203,7 +205,7 @@ class Variable:
                 f"Input {echo(self.name)} is {echo(distribution)}, and not a scipy.stats distribution with its "
                 "parameters set. Give one such as stats.norm(25, 2.5), a number, or harness.Categorical({...})."
             )
-        start, end = curves.support()
+        start = curves.support()[0]
         self._require_rows(np.shape(start), rows, varies)
         if varies:
             return Lattice(curves, True) if curves.is_discrete else self._unless_degenerate(curves, rows)
@@ -265,8 +267,8 @@ class Variable:
             laws, shares = [law for law, share in zip(laws, shares, strict=True) if share], shares[shares > 0]
             if len(laws) == 1:
                 return laws[0]
-            if all(isinstance(law, Constant) and not law.varies for law in laws):
-                values, index = np.unique([law.value for law in laws], return_inverse=True)  # type: ignore[attr-defined]
+            if len(atoms := [law.value for law in laws if isinstance(law, Constant) and not law.varies]) == len(laws):
+                values, index = np.unique(atoms, return_inverse=True)
                 return self._with_valleys_apart(Listed(values, np.bincount(index, shares)))
         return (Pooled if self._is_ordered else Selected)(laws, shares)
 

@@ -8,12 +8,15 @@ import sys
 import types
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from .._scenario.declarations import as_data, functions_in
+from .._scenario.declared import DeclaredInputs
 from .._scenario.scenario import Scenario
 from .user_modules import Sources, is_built_in, is_users, is_users_module
 
@@ -49,16 +52,32 @@ class Fingerprint:
         # Equal coordinates alone would not tell a correlation of 0.6 from one of 0.8.
         uneven = 3 * np.sin(np.outer(PROBES, np.arange(1, scenario.dimension + 1)))
         values = scenario.to_physical(np.vstack([np.tile(PROBES[:, None], scenario.dimension), uneven]))
-        declared = [scenario.name, list(scenario.inputs), [f"{value:.9g}" for value in values.flat]]
+        declared: list[Any] = [scenario.name, list(scenario.inputs), [f"{value:.9g}" for value in values.flat]]
         declared.append(repr([scenario.monotone, bool(scenario.convex), scenario.sum_of_terms]))
         declared += [] if scenario.version is None else [scenario.version]
         walk = _Walk(sources or Sources())
         is_own = not is_built_in(type(scenario.transform).__module__)
-        others = [*[scenario.resource] * (scenario.resource is not None), *[scenario.transform] * is_own]
+        others: list[Any] = [*[scenario.resource] * (scenario.resource is not None), *[scenario.transform] * is_own]
+        if isinstance(inputs := scenario.transform, DeclaredInputs) and not inputs.is_plain:
+            declared += _of_inputs(inputs)
+            others += [each for declaration in scenario.inputs.values() for each in functions_in(declaration)]
+        declared += [scenario.where] * isinstance(scenario.where, str)
+        others += [scenario.where] * callable(scenario.where)
         walk.explore([scenario.margin, *others] if others else scenario.margin)
         # Bytecode differs between versions of Python, so the version is part of the code.
         code = _digest([sys.version_info[:2], sorted(walk.code)])
         return cls(_digest(declared), code, walk.held.hexdigest()[:16], walk.built_in, bool(walk.code))
+
+
+def _of_inputs(inputs: DeclaredInputs) -> list[Any]:
+    """A few quantiles do not show the share of a rare value or label, but the densities at the likely points do."""
+    values = inputs.to_physical(inputs.likely)
+    logs = inputs.log_density(values, np.full(values.shape, 0.5))[0]
+    parts: list[Any] = [inputs.layout.stored(), [f"{each:.7g}" for each in (*values.flat, *logs)]]
+    for declared in inputs.inputs.values():
+        with suppress(ValueError):
+            parts.append(as_data(declared))
+    return parts
 
 
 def generators_of(scenario: Scenario) -> list[Any]:

@@ -20,6 +20,7 @@ JOURNAL = "journal.jsonl"
 CRASH = "crash.txt"
 REUSED = "reused.jsonl"
 REPORT = "report.html"
+WEIGHTS = "weights.json"
 PLOTS = "plots.json"
 LOCK = ".lock"
 

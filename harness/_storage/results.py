@@ -4,7 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ConfigError
-from .._results.findings import Assumption, BlindSpot, Bound, Checkpoint, DesignPoint, Estimate, SearchSummary
+from .._results.findings import (
+    Assumption,
+    BlindSpot,
+    Bound,
+    Checkpoint,
+    DesignPoint,
+    Estimate,
+    FailingCase,
+    FitError,
+    SearchSummary,
+)
 from .._results.result import FORMAT, Result
 from .._results.verdict import Decision
 from .folder import RESULT, read_stored
@@ -29,6 +39,8 @@ def read_result(path: Path) -> Result:
         content["design_points"] = [DesignPoint(**each) for each in content["design_points"]]
         content["search"] = content["search"] and SearchSummary(**content["search"])
         content["blind_spot"] = content.get("blind_spot") and BlindSpot(**content["blind_spot"])
+        content["failing_cases"] = [FailingCase(**each) for each in content.get("failing_cases", [])]
+        content["fit_error"] = content.get("fit_error") and FitError(**content["fit_error"])
         return Result(**content)
     except (KeyError, TypeError, AttributeError) as error:
         raise ConfigError(f"{path} is damaged. Restore it from a copy, or resume the run.") from error

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from harness import ConfigError, Scenario
+from harness.hookspecs import Layout
 
 from .._checks import require_positive
 from ._arguments import digest_of, resolved, stamps_of
@@ -32,6 +33,7 @@ def command(
     convex: bool = False,
     correlation: Any = None,
     deterministic: bool = False,
+    where: str | None = None,
 ) -> Scenario:
     """A program that is started once for each call, with no shell, in an empty scratch folder.
 
@@ -40,14 +42,14 @@ def command(
         inputs: Distributions or their declarations by name, or the path of an inputs file.
         timeout: Seconds after which a call is killed and counts as a fault.
         name: What results call the scenario.
-        monotone: As for `harness.Scenario`, like `convex`, `correlation` and `deterministic`.
+        monotone: As for `harness.Scenario`, like `convex`, `correlation`, `deterministic` and `where`.
     """
     require_positive(timeout=timeout)
     arguments, files = resolved(command)
     # The inputs' names are known only once a scenario has read them.
     declared = {"monotone": monotone, "convex": convex, "correlation": correlation, "deterministic": deterministic}
-    draft = Scenario(name, inputs, np.zeros, batch_size=1, **declared)
-    return replace(draft, margin=CommandMargin(arguments, tuple(draft.inputs), timeout, files, digest_of(files)))
+    draft = Scenario(name, inputs, np.zeros, batch_size=1, where=where, **declared)
+    return replace(draft, margin=CommandMargin(arguments, draft.layout, timeout, files, digest_of(files)))
 
 
 @dataclass(frozen=True)
@@ -57,22 +59,22 @@ class CommandMargin:
     drew_noise = False  # whether the program uses its seed cannot be seen from here
 
     arguments: tuple[str, ...]
-    names: tuple[str, ...]
+    layout: Layout
     timeout: float
     files: tuple[str, ...]
     code_version: str
 
     def __call__(self, x: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """Margins, (n,), for physical values, (n, d)."""
-        return np.array([self._one(row, int(seed)) for row, seed in zip(np.asarray(x).tolist(), seeds, strict=True)])
+        return np.array([self._one(row, int(seed)) for row, seed in zip(np.asarray(x), seeds, strict=True)])
 
     @property
     def output_warning(self) -> str:
         """About this thread's last call."""
         return getattr(_last_call, "warning", "")
 
-    def _one(self, row: list[float], seed: int) -> float:
-        request = json.dumps(dict(zip(self.names, row, strict=True)), allow_nan=False) + "\n"
+    def _one(self, row: np.ndarray, seed: int) -> float:
+        request = json.dumps(self.layout.named(row), allow_nan=False) + "\n"
         before = stamps_of(self.files)
         if _digest_as_of(self.files, tuple(before)) != self.code_version:
             raise ConfigError(

@@ -25,13 +25,13 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         raise ConfigError(f"Cannot tell the format of {target}. End its name with .csv or .parquet.")
     if target.exists():
         raise ConfigError(f"{target} exists, and is never overwritten. Delete it, or give another name.")
-    names, _, blocks = StoredRun(arguments.folder.absolute(), plugins=arguments.plugins).calls()
+    layout, _, blocks = StoredRun(arguments.folder.absolute(), plugins=arguments.plugins).calls()
     rows = lacking = 0
 
     def counted() -> Iterator["pd.DataFrame"]:
         nonlocal rows, lacking
-        for frame in frames(names, blocks):
-            rows, lacking = rows + len(frame), lacking + int(frame[names[0]].isna().sum())
+        for frame in frames(layout, blocks):
+            rows, lacking = rows + len(frame), lacking + int(frame.iloc[:, 0].isna().sum())
             yield frame
 
     try:
@@ -46,7 +46,7 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
 
 def _write_csv(parts: Iterator["pd.DataFrame"], file: BinaryIO) -> None:
     for number, frame in enumerate(parts):
-        for name in frame.columns[-2:]:  # the stage and the error
+        for name in frame.select_dtypes("string").columns:  # labels, the stage and the error
             frame[name] = frame[name].map(inert, na_action="ignore")
         header = [str(inert(name)) for name in frame.columns] if number == 0 else False
         file.write(frame.to_csv(index=False, header=header, lineterminator="\n").encode(errors="backslashreplace"))

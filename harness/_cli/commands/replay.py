@@ -12,6 +12,7 @@ from ..._evaluation.seeds import takes_seeds
 from ..._evaluation.simulator import Batch, Simulator
 from ..._registry import Registry
 from ..._run.restore import scenario_of, surroundings
+from ..._scenario.layout import in_brief
 from ..._storage.failures import Failures, read_failures
 from ..._storage.fingerprint import Fingerprint
 from ..._storage.folder import FAILURES, Folder
@@ -35,15 +36,16 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
     values, saved, seed = failures.values[row - 1], failures.margins[row - 1], failures.seeds[row - 1]
     with surroundings(manifest, arguments.plugins) as files:
         scenario = scenario_of(manifest, Registry(files))
-        if scenario.dimension != len(values):
-            raise ConfigError(
-                f"The scenario now has {scenario.dimension} inputs, and the run had {len(values)}. Restore it."
-            )
+        if (columns := len(scenario.layout.columns)) != len(values):
+            raise ConfigError(f"The scenario now has {columns} inputs, and the run had {len(values)}. Restore it.")
         print(f"{scenario.name}: failure {row:,} of the {len(failures.margins):,} saved, most likely first\n")
-        width = max(map(len, list(scenario.inputs)[:MOST_INPUTS_SHOWN]))
-        for name, value in zip(scenario.inputs, values[:MOST_INPUTS_SHOWN], strict=False):
-            print(f"  {name:{width}}  {value:.6g}")
-        print(f"  and {len(values) - MOST_INPUTS_SHOWN:,} more\n" if len(values) > MOST_INPUTS_SHOWN else "")
+        named = list(scenario.layout.named(values).items())
+        width = max(len(name) for name, _ in named[:MOST_INPUTS_SHOWN])
+        for name, value in named[:MOST_INPUTS_SHOWN]:
+            print(f"  {name:{width}}  {in_brief(value, 6)}")
+        print(f"  and {len(named) - MOST_INPUTS_SHOWN:,} more\n" if len(named) > MOST_INPUTS_SHOWN else "")
+        if not scenario._validity.allows(values[None])[0]:
+            raise ConfigError("The scenario no longer allows these inputs. Restore its `where`.")
         seeded = takes_seeds(scenario.margin)
         unchanged = Fingerprint.of(scenario).may_have_the_code_of(manifest.fingerprints)
         with closing(Simulator(scenario.margin, scenario.resource)) as simulator:

@@ -118,6 +118,8 @@ class Marginal(Law):
     """It checks the parameters at once, and the far tails when they are first needed."""
 
     def __init__(self, name: str, curves: Curves) -> None:
+        sf: Curve
+        isf: Curve
         cdf, sf, ppf, isf = curves.cdf, curves.sf, curves.ppf, curves.isf
         low, median, high = _quartiles(name, ppf)
         start, end = map(float, curves.support())
