@@ -16,14 +16,17 @@ def widen(evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples
     """Pilots at growing spreads, then the remaining calls around the least spread that fails often."""
 
     def draw(spreads: np.ndarray) -> Samples:
-        noise = rng.standard_normal((len(spreads), evaluator.scenario.dimension))
-        return evaluator.evaluate(spreads[:, None] * noise)
+        return evaluator.evaluate(evaluator.scenario.valid_draws(len(spreads), rng, spreads))
 
     pilots: list[Samples] = []
     for spread in SPREADS:
-        pilots.append(draw(np.full(int(PILOT_SHARE * calls) + 1, spread)))
+        if not len(pilot := draw(np.full(int(PILOT_SHARE * calls) + 1, spread))):  # so far out, nothing is valid
+            break
+        pilots.append(pilot)
         if pilots[-1].really_failed.mean() >= ENOUGH_FAILURES or pilots[-1].faulty.mean() >= MOST_FAULTS:
             break
+    if not pilots:
+        return draw(np.ones(calls))
     usable = [pilot for pilot in pilots if pilot.faulty.mean() < MOST_FAULTS] or pilots
     shares = np.array([pilot.really_failed.mean() for pilot in usable])
     if shares.any():

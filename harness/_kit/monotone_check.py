@@ -5,10 +5,12 @@ mistake takes a failure that a push in a dangerous direction makes safe.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from .._scenario.scenario import Scenario
+from .._scenario.layout import in_brief
+from .._scenario.scenario import likely_points
 from .checks import Mistake, Note, Skip
 from .probe import Probe
 
@@ -21,21 +23,31 @@ PUSHES = (0.5, 3.0)  # deviations
 def leaves_monotone_unrefuted(probe: Probe) -> None:
     if not probe.repeatable:
         raise Skip("The margin is not repeatable.")
-    scenario, declared = probe.scenario, dict(probe.scenario.monotone or {})
-    names, signs = list(declared), np.array(list(declared.values()), dtype=float)
+    scenario = probe.scenario
     if not scenario.independent and None in scenario.inputs.values():
         raise Skip("The scenario's transform cannot move one input alone. A run tests the declaration.")
-    uncorrelated = scenario if scenario.independent else Scenario(scenario.name, scenario.inputs, scenario.margin)
+    uncorrelated = scenario if scenario.correlation is None else replace(scenario, correlation=None)
+    if (order := uncorrelated.order) is None and not uncorrelated.independent:
+        raise Skip("Some inputs depend on others, so they cannot move alone. A run tests the declaration.")
+    owners, inputs = uncorrelated.transform.owners(uncorrelated.dimension), list(scenario.inputs)
+    names = [inputs[at] for at in owners]  # of the coordinates
+    signs = order.signs if order else np.array([(scenario.monotone or {}).get(name, 0) for name in names], dtype=float)
+    start = likely_points(uncorrelated, 1)[0]
 
     def physical(point: np.ndarray) -> np.ndarray:
-        return uncorrelated.to_physical(point[None])[0]
+        return uncorrelated.to_physical((start + point)[None])[0]
+
+    def value(point: np.ndarray, column: int) -> str:
+        return in_brief(uncorrelated.named(start + point)[names[column]], 4)
 
     def margin(point: np.ndarray) -> float:
         return probe.attempt(physical(point))[0]
 
-    columns = np.unique(np.linspace(0, len(names) - 1, MOST_INPUTS).round().astype(int))
+    if not len(directed := np.flatnonzero(signs)):
+        raise Skip("No input has a direction.")
+    columns = directed[np.unique(np.linspace(0, len(directed) - 1, MOST_INPUTS).round().astype(int))]
     steps = {int(column): signs * (np.arange(len(names)) == column) for column in columns}
-    median = float(probe.likely[0])
+    median = float(probe.likely[0]) if not start.any() else margin(0 * start)
     rises = {column: margin(step) - median for column, step in steps.items()}
     suspects = [column for column, rise in rises.items() if rise > 0 and not probe.agree(median + rise, median)]
     downhill = -sum(np.nan_to_num(rise, posinf=0, neginf=0) * steps[column] for column, rise in rises.items())
@@ -50,7 +62,7 @@ def leaves_monotone_unrefuted(probe: Probe) -> None:
             raise Mistake(
                 f"The sign is wrong for {', '.join(names[each] for each in wrong)}, or the scenario is not monotone. "
                 f"It fails at {probe.shown(physical(failure))}, yet is safe when {names[column]} moves from "
-                f"{physical(failure)[column]:.4g} to {physical(failure + push * steps[column])[column]:.4g}, which "
+                f"{value(failure, column)} to {value(failure + push * steps[column], column)}, which "
                 "is declared more dangerous. Use +1 if larger is more dangerous and -1 if smaller is, or drop monotone."
             )
     if suspects:
@@ -60,8 +72,10 @@ def leaves_monotone_unrefuted(probe: Probe) -> None:
         )
     if failure is None:
         raise Skip("These few calls found no boundary of failure to test it at. A run tests it further.")
-    if len(steps) < len(names):
-        raise Note(f"Only {len(steps)} of the {len(names):,} inputs were tried. A run tests the declaration further.")
+    if len(steps) < len(directed):
+        raise Note(
+            f"Only {len(steps)} of the {len(directed):,} inputs were tried. A run tests the declaration further."
+        )
 
 
 def _barely_failing(

@@ -69,8 +69,8 @@ class Result(Findings):
         return reweighted(self, self._reader("_read_basis"), inputs, self.confidence)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A scenario may hold functions that cannot be pickled, so a copy goes without the readers that need one."""
-        return {name: each for name, each in vars(self).items() if not name.startswith("_read_")}
+        """Reweighting holds the scenario, whose functions may not be picklable. A copy goes without it."""
+        return {name: each for name, each in vars(self).items() if name != "_read_basis"}
 
     def _reader(self, name: str) -> Callable[[], Any]:
         if (read := vars(self).get(name)) is None:

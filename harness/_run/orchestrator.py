@@ -51,8 +51,8 @@ def execute(
         else:
             with RunFolder(out, job).opened(resume) as folder:
                 result = _perform_in(folder, job)
-            stored = StoredRun(folder.path, job.scenario)
-            result._with_calls(stored.table, stored.basis)
+            table = StoredRun(folder.path, job.scenario if job.journal.has_draws else None).table
+            result._with_calls(table, StoredRun(folder.path, job.scenario).basis)
     registry.hook.harness_finished(result=result)
     return result
 

@@ -92,7 +92,7 @@ class DeclaredInputs(Transform):
     def is_plain(self) -> bool:
         """Whether the inputs are continuous SciPy distributions, with at most a Gaussian copula."""
         is_scipys = all(each.is_continuous and Curves.of(each.declared) for each in self.variables.values())
-        return is_scipys and (self.copula is None or self.copula.factor is not None)
+        return is_scipys and self.is_gaussian
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
         """NaN for an input whose law is undefined at the values before it."""
@@ -169,6 +169,15 @@ class DeclaredInputs(Transform):
             for side, depth in zip(("lower", "upper"), depths, strict=True)
             for _ in range(self.variables[name].width if depth < DEEPEST else 0)
         ]
+
+    @property
+    def is_gaussian(self) -> bool:
+        return not self.has_conditions and (self.copula is None or self.copula.factor is not None)
+
+    def owners(self, dimension: int) -> np.ndarray:
+        return np.resize(
+            np.repeat(np.arange(len(self.variables)), [each.size for each in self.variables.values()]), dimension
+        )
 
     def flat_coordinates(self) -> list[int]:
         flat = [self.places[name].start for name, each in self.variables.items() if each.is_flat and not each.steps]

@@ -32,6 +32,15 @@ class Transform:
         """Each input's own normal score, (n, d), for standard coordinates, (n, d)."""
         return points if self.factor is None else points @ self.factor.T
 
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the inputs depend on each other through `factor` at most."""
+        return self.independent or self.factor is not None
+
+    def owners(self, dimension: int) -> np.ndarray:
+        """For each coordinate, the position of the input that it belongs to."""
+        return np.arange(dimension)
+
     def flat_coordinates(self) -> list[int]:
         """Those of uniform inputs, which a margin may cut into narrow classes. The default estimator scans them."""
         return []

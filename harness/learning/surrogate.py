@@ -1,5 +1,6 @@
 """Learns the failure set from simulated points, so that searching it costs no calls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -43,6 +44,24 @@ class _Head:
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
         return self.network.gradient(points / INPUT_SCALE, self.output) / INPUT_SCALE
+
+
+@dataclass(frozen=True)
+class Within:
+    """A model that has learned from valid points alone. It predicts the others to be safe, or else to `fail`."""
+
+    model: Model
+    is_valid: Callable[[np.ndarray], np.ndarray]
+    fail: bool = False
+
+    def score(self, points: np.ndarray) -> np.ndarray:
+        scores = self.model.score(points)
+        if len(rows := np.flatnonzero((scores > 0) != self.fail)):
+            scores[rows[~self.is_valid(points[rows].astype(float))]] = LARGEST_MARGIN * (1 if self.fail else -1)
+        return scores
+
+    def gradient(self, points: np.ndarray) -> np.ndarray:
+        return self.model.gradient(points)
 
 
 class Surrogate:

@@ -9,6 +9,7 @@ from .cross_entropy import CrossEntropy
 from .deep_prae import DeepPrae
 from .deep_prae_bounds import DeepPraeLowerBound, DeepPraeUpperBound
 from .deep_prae_mod import DeepPraeMod
+from .exhaustive import Exhaustive
 from .lazy import LazyLowerBound, LazyUpperBound
 from .monotone_band import MonotoneBand
 from .naive_mc import NaiveMonteCarlo
@@ -35,4 +36,5 @@ def harness_estimators() -> dict[str, Callable[..., Estimator]]:
         "monotone_band": MonotoneBand,
         "convex_bound": ConvexBound,
         "white_box": WhiteBox,
+        "exhaustive": Exhaustive,
     }

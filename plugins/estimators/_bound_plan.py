@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from harness.hookspecs import Bound, Findings, Run
 from harness.statistics.means import betting_lower
 
-from ._steps.audit import probe
+from ._steps.audit import probe, usable
 from ._steps.estimation import Estimation
 from ._steps.stages import LEAST_NEW_CALLS, Evidence, has_boundary, refuted
 from .convex_bound import consistent_with, convex_upper
@@ -59,9 +59,9 @@ class FromTheBand(PlannedBounds):
     assumes = ("monotone",)
 
     def compute(self, run: Run, evidence: Evidence, estimation: Estimation) -> Findings:
-        signs, shares = run.scenario.directions, (self.lower_share, self.upper_share)
-        assert signs is not None
-        findings, evidence.samples = band_bounds(run, evidence.samples, evidence.surrogate, signs, *shares)
+        order, shares = run.scenario.order, (self.lower_share, self.upper_share)
+        assert order
+        findings, evidence.samples = band_bounds(run, evidence.samples, evidence.surrogate, order, *shares)
         return findings
 
 
@@ -88,9 +88,9 @@ class FromWidening(PlannedBounds):
 def plan_bounds(run: Run, evidence: Evidence, calls: int) -> list[PlannedBounds]:
     """Chosen before any draw that a bound counts, so the choice costs no confidence. `calls` are for a declaration."""
     plan: list[PlannedBounds] = [FromTheEstimate(("lower",) if has_boundary(evidence.samples) else ("lower", "upper"))]
-    options: list[PlannedBounds] = [] if run.scenario.directions is None else [FromTheBand(("lower", "upper"), calls)]
-    options += [FromWidening(("upper",), calls)] * bool(run.scenario.convex)
-    standing = [each for each in options if not any(refuted(evidence.assumptions, name) for name in each.assumes)]
+    options: list[PlannedBounds] = [FromTheBand(("lower", "upper"), calls), FromWidening(("upper",), calls)]
+    names = [name for name in usable(run.scenario) if not refuted(evidence.assumptions, name)]
+    standing = [each for each in options if each.assumes[0] in names]
     if standing and calls >= LEAST_NEW_CALLS and not run.evaluator.noisy:
         plan.append(standing[-1 if run.scenario.dimension > BAND_INPUTS else 0])
     # The best of several bounds on a side holds only if they share the risk.

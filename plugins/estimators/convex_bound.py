@@ -16,7 +16,7 @@ from harness.statistics.binomial import exact_upper
 
 from ._steps.audit import probe
 from ._steps.blind_search import search_blindly
-from ._steps.stages import audit_calls, trained_on
+from ._steps.stages import audit_calls, trained_on, withheld
 
 LEAST_BUDGET = 500
 PILOT_SHARE = 0.1
@@ -39,10 +39,12 @@ class ConvexBound:
                 "Declare it if it is true, or use estimator=deep_prae."
             )
         run.need_budget(LEAST_BUDGET, kept=run.scenario.dimension)
+        if "convex" in run.scenario.obstacles:
+            return withheld(run.scenario)
         findings, samples = convex_upper(run, run.evaluator.budget - audit_calls(run))
         samples += run.evaluator.earlier
         model = trained_on(samples[:MOST_LEARNED], run.rng).classifier
-        found, blind_spot = search_blindly(run, samples, model)
+        found, blind_spot, _ = search_blindly(run, samples, model)
         samples, assumptions = probe(run, samples + found, model, ["convex"])
         findings = replace(
             consistent_with(samples, findings, run.scenario), assumptions=assumptions, blind_spot=blind_spot
@@ -71,7 +73,7 @@ def convex_upper(
         value = max(float(ndtr(widening * ndtri(share))), 1e-300) if share <= 0.5 else 1.0
         upper = Bound(value, "certified", ("convex",), "convex_bound", share=risk_share)
     counts = {"widening": widening, "draws": draws, "failures": failures}
-    return Findings(upper=upper, diagnostics={"convex": counts}), pilots + samples
+    return Findings(upper=upper, diagnostics={"convex": counts}), (pilots + samples).simulated()
 
 
 def consistent_with(samples: Samples, findings: Findings, scenario: Scenario) -> Findings:
@@ -94,11 +96,11 @@ def consistent_with(samples: Samples, findings: Findings, scenario: Scenario) ->
 def _widened(run: Run, widening: float, count: int) -> tuple[Samples, int]:
     """Simulate widened draws and count the failures.
 
-    A draw past the exact range of an input counts as one. That range is convex, so the theorem applies
-    to the part of the safe set inside it.
+    A draw at which a law is undefined is not in the safe set. One past the exact range of an input counts as a failure
+    too. That range is convex, so the theorem applies to the part of the safe set inside it.
     """
     samples = run.evaluator.evaluate(widening * run.rng.standard_normal((count, run.scenario.dimension)))
-    return samples, int((samples.failed | ~run.scenario.is_exact(samples.points)).sum())
+    return samples, int((samples.failed | samples.invalid | ~run.scenario.is_exact(samples.points)).sum())
 
 
 def _pilot(run: Run, size: int, estimate: float | None) -> tuple[np.ndarray, Samples]:

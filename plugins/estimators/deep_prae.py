@@ -9,9 +9,9 @@ from harness import ConfigError
 from harness.hookspecs import Findings, Run, Samples
 
 from ._bound_plan import BAND_INPUTS, plan_bounds
-from ._steps.audit import check_monotone, declared
+from ._steps.audit import check_monotone, declared, usable
 from ._steps.estimation import Estimation, importance_rounds
-from ._steps.stages import Evidence, audit, audit_calls, correlation_warnings, explore_and_learn, need_budget, refuted
+from ._steps.stages import Evidence, audit, audit_calls, explore_and_learn, need_budget, refuted, withheld_warnings
 from ._steps.steering import recheck_calls
 from ._steps.weighted import not_converged
 from .deep_prae_mod import DeepPraeMod
@@ -51,7 +51,7 @@ class DeepPrae(DeepPraeMod):
                 "which leaves too few calls for the estimate. Lower one."
             )
         budget = run.evaluator.budget
-        if not declared(run.scenario):
+        if not usable(run.scenario):
             return int(self.explore_share * budget), 0
         exploring = int(DECLARED_EXPLORING * self.explore_share * budget)
         left = budget - exploring - audit_calls(run) - recheck_calls(run)
@@ -68,7 +68,7 @@ def _concluded(run: Run, evidence: Evidence, estimation: Estimation, bounded: li
         assumptions=assumptions,
         blind_spot=evidence.blind_spot,
         diagnostics={key: value for part in parts for key, value in part.diagnostics.items()},
-        warnings=[*(warning for part in parts for warning in part.warnings), *correlation_warnings(scenario)],
+        warnings=[*(warning for part in parts for warning in part.warnings), *withheld_warnings(scenario)],
         notes=[] if declared(scenario) else [_advice(run)],
     )
     if _missed_a_mode(findings, samples[: estimation.seen], samples[estimation.seen :]):

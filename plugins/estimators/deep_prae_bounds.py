@@ -13,7 +13,7 @@ from harness.statistics.means import Mean, betting_lower
 
 from ._steps.audit import check_monotone
 from ._steps.cleared_faults import covering_cleared_faults
-from ._steps.stages import correlation_warnings, design_points, explore, explore_and_probe, need_budget, refuted
+from ._steps.stages import design_points, explore, explore_and_probe, need_budget, refuted, withheld_warnings
 from ._steps.weighted import weight_quality
 
 if TYPE_CHECKING:
@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 MOST_INPUTS = 500  # past this, not one point of a hull fits in the calibration
 NAIVE_SHARE = 0.05
+ONE_SET = (
+    "This estimator calibrates one set for all inputs, so with categories or `where` its bound is only empirical. "
+    "estimator=deep_prae certifies one."
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class _DeepPraeBound:
         samples = evaluator.evaluate(run.rng.standard_normal((naive_calls, scenario.dimension)))
         signs = scenario.directions
         evidence = None if signs is None else explore_and_probe(run)
+        samples = samples.simulated()
         samples += evidence.samples if evidence else explore(run, evaluator.remaining)
         assumptions = check_monotone(scenario, samples)
         if refuted(assumptions, "monotone"):
@@ -82,7 +87,9 @@ class _DeepPraeBound:
             status="complete" if samples.failed.any() else "no_failure_found",
             assumptions=assumptions,
             blind_spot=evidence.blind_spot if evidence else None,
-            warnings=findings.warnings + correlation_warnings(scenario),
+            warnings=findings.warnings
+            + withheld_warnings(scenario)
+            + [ONE_SET] * (bool(scenario.order) and not evidence),
         )
 
     def _learn_and_bound(self, run: Run, samples: Samples, signs: np.ndarray | None) -> Findings:
@@ -101,8 +108,15 @@ class _DeepPraeBound:
         run.evaluator.announce("Stage 2: searching for dominating points")
         search = learned.dominating_points(run.solver, self.max_points)
         run.evaluator.announce("Stage 2: importance sampling on the learned set")
+
+        def holds(points: np.ndarray) -> np.ndarray:
+            held = learned.holds(points)
+            if run.scenario.restricted and held.any():
+                held[held] = run.scenario.is_valid(points[held] * (1 if signs is None else signs))
+            return held
+
         proposal, largest = dominating_mixture(search.points, search.cut_depth, search.basis, search.reach)
-        terms = weighted_hits(learned.holds, proposal, run.scenario.dimension, self.draws, run.rng)
+        terms = weighted_hits(holds, proposal, run.scenario.dimension, self.draws, run.rng)
         mass, alpha = Mean.of(terms), 1 - run.confidence
         if self.outer:
             value = mass.value + mass.bernstein_radius(largest, alpha) + learned.mass_outside_cube()

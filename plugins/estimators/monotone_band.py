@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from harness.geometry.order import Order
 from harness.hookspecs import Bound, Findings, Run, Samples
-from harness.learning.particles import last_safe_along
-from harness.learning.surrogate import Model, Surrogate
+from harness.learning.particles import last_safe_along, unit_vectors
+from harness.learning.surrogate import Model, Surrogate, Within
 from harness.statistics.binomial import exact_lower, exact_upper
 
 from ._steps.audit import check_monotone
@@ -46,12 +47,12 @@ class MonotoneBand:
     def estimate(self, run: Run) -> Findings:
         require_monotone(run.scenario)
         need_budget(run)
-        if (signs := run.scenario.directions) is None:
+        if (order := run.scenario.order) is None:
             return withheld(run.scenario)
         evidence = explore_and_probe(run, int(EXPLORE_SHARE * run.evaluator.budget))
         findings, samples = Findings(), evidence.samples
         if not (refuted(evidence.assumptions, "monotone") or run.evaluator.noisy):
-            findings, samples = band_bounds(run, samples, evidence.surrogate, signs)
+            findings, samples = band_bounds(run, samples, evidence.surrogate, order)
         return replace(
             findings,
             status="complete" if samples.failed.any() else "no_failure_found",
@@ -64,7 +65,7 @@ def band_bounds(
     run: Run,
     samples: Samples,
     surrogate: Surrogate,
-    signs: np.ndarray,
+    order: Order,
     lower_share: float = 1.0,
     upper_share: float = 1.0,
 ) -> tuple[Findings, Samples]:
@@ -73,22 +74,22 @@ def band_bounds(
 
     def band(splits: int) -> Band:
         known = samples.without_faults()
-        return Band.between(known.points * signs, known.failed, min(splits, 2 * len(samples)))
+        return Band.between(order, known.points, known.failed, min(splits, 2 * len(samples)))
 
-    evaluator, most_draws = run.evaluator, MOST_VALUES // len(signs)
+    evaluator, most_draws = run.evaluator, MOST_VALUES // len(order.signs)
     evaluator.announce("narrowing the undecided band")
     calls = int(NARROWING_SHARE * evaluator.remaining) // NARROWING_ROUNDS
     for _ in range(NARROWING_ROUNDS):
         surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
         targets = band(NARROWING_SPLITS).undecided_draws(min(max(PILOT_DRAWS, 5 * calls), most_draws), run.rng)
-        targets = _short_of_faults(targets, samples, signs)
-        samples += evaluator.evaluate(_hull_growers(targets, surrogate.classifier, signs, calls, run.rng) * signs)
+        targets = _short_of_faults(targets, samples, order)
+        samples += evaluator.evaluate(_hull_growers(targets, surrogate.classifier, order, calls, run.rng))
 
     evaluator.announce("counting failures in the band")
     final = band(FINAL_SPLITS)
     draws = _affordable_draws(final, evaluator.remaining, most_draws, run.rng)
-    decided_failing, undecided = final.decide(final.boxes.draw(draws, run.rng))
-    simulated = evaluator.evaluate(_short_of_faults(undecided, samples, signs)[: evaluator.remaining] * signs)
+    decided_failing, undecided = final.decide(final.draw(draws, run.rng))
+    simulated = evaluator.evaluate(_short_of_faults(undecided, samples, order)[: evaluator.remaining])
     failures, left_over = decided_failing + int(simulated.failed.sum()), len(undecided) - len(simulated)
 
     def bound(exact: Callable[[int, int, float], float], count: int, share: float, least: float) -> Bound:
@@ -111,8 +112,8 @@ def band_bounds(
     return covering_cleared_faults(findings, samples, run.scenario), samples
 
 
-def _short_of_faults(points: np.ndarray, samples: Samples, signs: np.ndarray) -> np.ndarray:
-    """Where faults are many, drop the oriented `points`, (n, d), beyond one: they would mostly be faults too.
+def _short_of_faults(points: np.ndarray, samples: Samples, order: Order) -> np.ndarray:
+    """Where faults are many, drop the `points`, (n, d), beyond one: they would mostly be faults too.
 
     A draw that is not simulated counts as a fault would, so both bounds still hold.
     """
@@ -120,8 +121,8 @@ def _short_of_faults(points: np.ndarray, samples: Samples, signs: np.ndarray) ->
 
     if samples.faulty.mean() < MANY_FAULTS:
         return points
-    faults = samples.points[samples.faulty & ~cleared_faults(samples, signs)] * signs
-    return points[~inside(-faults, -points)]
+    faults = samples.points[samples.faulty & ~cleared_faults(samples, order)]
+    return points[~inside(-order.keys(faults), -order.keys(points))]
 
 
 def _affordable_draws(band: "Band", calls: int, most_draws: int, rng: np.random.Generator) -> int:
@@ -132,27 +133,27 @@ def _affordable_draws(band: "Band", calls: int, most_draws: int, rng: np.random.
     return max(min(int(affordable), MOST_DRAWS, most_draws), calls, 1)
 
 
-def _hull_growers(
-    targets: np.ndarray, model: Model, signs: np.ndarray, calls: int, rng: np.random.Generator
-) -> np.ndarray:
+def _hull_growers(targets: np.ndarray, model: Model, order: Order, calls: int, rng: np.random.Generator) -> np.ndarray:
     """Points just short of the predicted boundary that would put most of `targets` in the safe hull.
 
-    `targets`, (n, d), are undecided draws. They and the result are in oriented coordinates.
+    `targets`, (n, d), are undecided draws.
     """
     from harness.geometry.hull import best_coverers
 
-    unmoved = int(UNMOVED_SHARE * calls)
-    safe = targets[unmoved:][model.score(targets[unmoved:] * signs) <= 0]
+    unmoved, signs = int(UNMOVED_SHARE * calls), order.signs
+    safe = targets[unmoved:][model.score(targets[unmoved:]) <= 0]
     if len(safe) == 0:
         return targets[:calls]
     wanted = min(calls - unmoved, len(safe))
     starts = safe[np.resize(np.arange(len(safe)), max(min(CHOICES_PER_CALL * wanted, MOST_CHOICES), wanted))]
     # An input that hardly matters can be raised a long way, and so covers more.
-    slopes = np.abs(model.gradient(starts * signs))
-    rises = rng.gamma(4, size=starts.shape) / (slopes + 0.2 * slopes.mean(axis=1, keepdims=True) + 1e-12)
-    rises /= np.linalg.norm(rises, axis=1, keepdims=True)
-    raised = last_safe_along(model, starts * signs, rises * signs) * signs
-    raised = np.maximum(raised - STAND_OFF * rng.random((len(raised), 1)), starts)
+    slopes = np.abs(model.gradient(starts))
+    rises = rng.gamma(4, size=starts.shape) / (slopes + 0.2 * slopes[:, signs != 0].mean(axis=1, keepdims=True) + 1e-12)
+    raised = last_safe_along(
+        Within(model, order.is_valid, True) if order.is_valid else model, starts, unit_vectors(rises * signs)
+    )
+    raised = starts + signs * np.maximum((raised - starts) * signs - STAND_OFF * rng.random((len(raised), 1)), 0)
+    raised = order.valid_among(raised)
     if len(raised) > wanted:
-        raised = raised[best_coverers(raised, safe[-MOST_TARGETS:], wanted)]
+        raised = raised[best_coverers(order.keys(raised, +1), order.keys(safe[-MOST_TARGETS:]), wanted)]
     return np.vstack([targets[:unmoved], raised])

@@ -13,7 +13,7 @@ from ._steps.counting import FEW_FAILURES, count_failures
 class NaiveMonteCarlo:
     """With `stop_after_failures`, the run ends at that many failures or at the budget."""
 
-    handles_faults = draws_only = True
+    handles_faults = handles_where = draws_only = True
 
     stop_after_failures: int | None = None
 
@@ -24,7 +24,7 @@ class NaiveMonteCarlo:
     def estimate(self, run: Run) -> Findings:
         alpha = 1 - run.confidence
         run.need_budget(self.stop_after_failures or 1)
-        count = count_failures(run, self.stop_after_failures)
+        count = count_failures(run, self.stop_after_failures, only_valid=True)
         one_sided = all_bounds(count.failures, count.runs, alpha, count.stopped)
         warnings = {
             "With so few failures the normal approximation is unreliable: ignore `clt` in the "

@@ -79,9 +79,7 @@ class _SumCheck:
         assert declared is not None
         self.saw_failure |= bool(samples.failed.any())
         samples = samples.without_faults()
-        terms = self._scenario.to_physical(samples.points) * [
-            declared.weights.get(name, 0) for name in self._scenario.inputs
-        ]
+        terms = self._scenario.to_physical(samples.points) * _weights(self._scenario, declared)
         sums, rounding = terms.sum(axis=1), 1e-9 * np.abs(terms).sum(axis=1)
         past = np.max([side * (sums - level) for level, side in _ends(declared)], axis=0)
         wrong = np.flatnonzero(np.where(samples.failed, -past, past) > rounding)
@@ -106,6 +104,10 @@ def _aims(scenario: Scenario, rng: np.random.Generator) -> list[Aim]:
             f"estimator=tilted needs a sum_of_terms declaration, which {scenario.name!r} lacks. "
             "Declare it with harness.SumOfTerms, or use estimator=deep_prae."
         )
+    if reason := _why_no_terms(scenario, declared):
+        raise ConfigError(
+            f"estimator=tilted tilts each term of the sum by itself, but {reason}. Use estimator=deep_prae."
+        )
     terms = _terms(scenario, declared)
     ends = [(level, side) for level, side in _ends(declared) if terms.can_pass(level, side)]
     if not ends:
@@ -127,11 +129,42 @@ def _exponential_aims(tilts: list[Tilt]) -> list[Aim]:
     return [Aim(tilt, tilt.log_chernoff(), tilt.theta) for tilt in tilts]
 
 
+def _weights(scenario: Scenario, declared: SumOfTerms) -> np.ndarray:
+    """Of each column. Every step of a series has the series' weight."""
+    steps = scenario.layout.steps
+    return np.repeat(
+        [declared.weights.get(name, 0.0) for name in scenario.inputs], [steps.get(name, 1) for name in scenario.inputs]
+    )
+
+
+def _why_no_terms(scenario: Scenario, declared: SumOfTerms) -> str | None:
+    """Each column in the sum must be a rising function of one normal score, and the scores jointly normal."""
+    if not scenario.transform.is_gaussian:
+        return "these inputs depend on each other by more than a correlation"
+    owners = scenario.transform.owners(scenario.dimension)
+    for at, name in enumerate(scenario.inputs):
+        is_split = name in scenario.layout.labels or (owners == at).sum() > scenario.layout.steps.get(name, 1)
+        if declared.weights.get(name) and is_split:
+            return f"{name!r} is a category or has parts"
+    return None
+
+
 def _terms(scenario: Scenario, declared: SumOfTerms) -> Terms:
-    """Inputs with one distribution and one weight share a table."""
-    keys = [(id(distribution), declared.weights.get(name, 0.0)) for name, distribution in scenario.inputs.items()]
-    names = dict(zip(keys, scenario.inputs, strict=True))
-    kinds = {key: kind for kind, key in enumerate(names)}
-    distinct = Scenario("terms", {name: scenario.inputs[name] for name in names.values()}, scenario.margin)
-    values = distinct.to_physical(np.tile(MIDDLES[:, None], len(names))) * [weight for _, weight in names]
-    return Terms(values.T, np.array([kinds[key] for key in keys]))
+    """One for each coordinate. Those with the same table share it, and constants are added to the first."""
+    owners, names, tables = scenario.transform.owners(scenario.dimension), list(scenario.inputs), {}
+    weights = [declared.weights.get(name, 0.0) for name in names]
+    keys = [(id(scenario.inputs[names[at]]) * bool(weights[at]), weights[at]) for at in owners]
+    for key, at in dict(zip(keys, owners, strict=True)).items():
+        tables[key] = weights[at] * _quantiles(scenario, names[at]) if weights[at] else np.zeros(len(MIDDLES))
+    fixed = [names[at] for at in np.setdiff1d(np.flatnonzero(weights), owners)]
+    medians = scenario.named(np.zeros(scenario.dimension))
+    if constant := sum(declared.weights[name] * np.sum(medians[name]) for name in fixed):
+        tables[-1, 0.0], keys[0] = tables[keys[0]] + constant, (-1, 0.0)
+    kinds = {key: kind for kind, key in enumerate(dict.fromkeys(keys))}
+    return Terms(np.array([tables[key] for key in kinds]), np.array([kinds[key] for key in keys]))
+
+
+def _quantiles(scenario: Scenario, name: str) -> np.ndarray:
+    """At the normal scores `MIDDLES`. A direction keeps a mixture in one coordinate."""
+    alone = Scenario("term", {name: scenario.inputs[name]}, scenario.margin, monotone={name: 1})
+    return alone.to_physical(np.tile(MIDDLES[:, None], alone.dimension))[:, 0]

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness import Scenario
 from harness.hookspecs import Evaluator, Samples
 from harness.learning.particles import climb, settle, starts_among
 from harness.learning.surrogate import Surrogate
 
 from .._widening import widen
+from .._within import within
 
 WIDE_SHARE = 0.3
 ROUNDS = 7
@@ -30,27 +32,29 @@ class Boundary:
     """
 
     def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
-        dimension = evaluator.scenario.dimension
-        earlier = len(evaluator.earlier)
+        scenario, earlier = evaluator.scenario, len(evaluator.earlier)
         samples = evaluator.earlier + widen(evaluator, int(WIDE_SHARE * calls), rng)
-        surrogate = Surrogate(dimension, rng)
+        surrogate = Surrogate(scenario.dimension, rng)
         for rounds_left in range(ROUNDS, 0, -1):
             count = (earlier + calls - len(samples)) // rounds_left
             surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
-            samples += evaluator.evaluate(_next_points(surrogate, samples, count, rng))
+            points = _next_points(scenario, surrogate, samples, count, rng)
+            samples += evaluator.evaluate(points[scenario.is_valid(points)])
         return samples[earlier:]
 
 
-def _next_points(surrogate: Surrogate, samples: Samples, count: int, rng: np.random.Generator) -> np.ndarray:
+def _next_points(
+    scenario: Scenario, surrogate: Surrogate, samples: Samples, count: int, rng: np.random.Generator
+) -> np.ndarray:
     dimension = samples.points.shape[1]
     climbers = int(CLIMBER_SHARE * count) if samples.failed.any() else count
     starts = rng.standard_normal((climbers, dimension))
     lowest = np.argsort(samples.margins, kind="stable")[: 0 if samples.failed.any() else climbers // 2]
     starts[: len(lowest)] = samples.points[lowest]
-    points = climb(surrogate.slope, starts)
+    points = climb(within(scenario, surrogate.slope), starts)
     if count > climbers:
         failures = starts_among(samples.points[samples.failed], count - climbers, rng)
         spreads = HOTTEST ** (rng.random(len(failures)) ** 2)
-        settled = settle(surrogate.classifier, failures, spreads, MOVES, rng)
+        settled = settle(within(scenario, surrogate.classifier), failures, spreads, MOVES, rng)
         points = np.vstack([points, settled * (1 - SHRINK * rng.random((len(settled), 1)) ** 3)])
     return points + JITTER * rng.random((count, 1)) * rng.standard_normal(points.shape)

@@ -46,7 +46,9 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
 
 def _write_csv(parts: Iterator["pd.DataFrame"], file: BinaryIO) -> None:
     for number, frame in enumerate(parts):
-        for name in frame.select_dtypes("string").columns:  # labels, the stage and the error
+        for name in [
+            name for name in frame.columns if frame[name].dtype == "string"
+        ]:  # labels, the stage and the error
             frame[name] = frame[name].map(inert, na_action="ignore")
         header = [str(inert(name)) for name in frame.columns] if number == 0 else False
         file.write(frame.to_csv(index=False, header=header, lineterminator="\n").encode(errors="backslashreplace"))

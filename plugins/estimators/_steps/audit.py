@@ -20,17 +20,22 @@ def declared(scenario: Scenario) -> list[str]:
     return [name for name, claimed in (("monotone", scenario.monotone), ("convex", scenario.convex)) if claimed]
 
 
+def usable(scenario: Scenario) -> list[str]:
+    """The declarations whose proofs carry over to the scenario's inputs."""
+    return [name for name in declared(scenario) if name not in scenario.obstacles]
+
+
 def probe(
     run: Run, samples: Samples, model: Model, names: list[str], share: float = AUDIT_SHARE
 ) -> tuple[Samples, dict[str, Assumption]]:
     """Spend `share` of the budget on the named declarations. Returns all samples so far, and a verdict on `convex`.
 
     Half the probes are those that `model` thinks likeliest to refute, and half owe nothing to it. The verdict on
-    `monotone` is for `check_monotone`, which needs no more than the samples. It gets no probes where correlation
-    rules out its bounds.
+    `monotone` is for `check_monotone`, which needs no more than the samples. A declaration gets no probes
+    where the inputs rule out its bounds.
     """
     run.evaluator.announce("testing the declarations")
-    names = [name for name in names if name != "monotone" or run.scenario.directions is not None]
+    names = [name for name in names if name in usable(run.scenario)]
     calls = int(share * run.evaluator.budget) // max(len(names), 1)
     verdicts = {}
     if "convex" in names:
@@ -38,7 +43,7 @@ def probe(
         samples += probes
     if "monotone" in names and not samples.faulty.all():
         samples += _probe_monotone(run, samples.without_faults(), model, calls)
-    return samples, verdicts
+    return samples.simulated(), verdicts
 
 
 def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption]:
@@ -48,16 +53,16 @@ def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption
     from harness.geometry.hull import cover_counts, covering_points
 
     samples = samples.without_faults()
-    values, failed = scenario.to_physical(samples.points) * list(scenario.monotone.values()), samples.failed
+    values, failed = _comparable(scenario, samples.points), samples.failed
     # A test is a pair that could have refuted: one point lies above a failure, or below a safe point.
     counted = np.r_[0 : len(samples) : max(len(samples) // MOST_COUNTED, 1)]
     above_failures = cover_counts(values, values[counted][failed[counted]]) - 1
     below_safe = cover_counts(-values, -values[counted][~failed[counted]]) - 1
     tests = int(np.count_nonzero(above_failures) + np.count_nonzero(below_safe))
     safe_above = covering_points(values[~failed], values[failed])
-    if not scenario.independent and (signs := scenario.directions) is not None:
+    if not scenario.independent and scenario.order:
         # The hulls rest on this order. It implies the physical one, but rounding can hide a pair there.
-        oriented = samples.points * signs
+        oriented = scenario.order.keys(samples.points)
         safe_above = np.where(safe_above >= 0, safe_above, covering_points(oriented[~failed], oriented[failed]))
     contradicted = np.flatnonzero(safe_above >= 0)
     if len(contradicted) == 0:
@@ -68,18 +73,28 @@ def check_monotone(scenario: Scenario, samples: Samples) -> dict[str, Assumption
     return {"monotone": Assumption("refuted", max(tests, 1), pair)}
 
 
+def _comparable(scenario: Scenario, points: np.ndarray) -> np.ndarray:
+    """Physical values, times their directions. A category is there with both signs, so only its like compares."""
+    layout, values, monotone = scenario.layout, scenario.to_physical(points), scenario.monotone or {}
+    signs = np.zeros(len(layout.columns))
+    for name, place in layout.places.items():
+        signs[place] = 0 if name in layout.labels else monotone.get(name, 0)
+    return np.hstack([values * np.where(signs == 0, 1, signs), -values[:, signs == 0]])
+
+
 def _probe_monotone(run: Run, samples: Samples, model: Model, calls: int) -> Samples:
     """Push failures in dangerous directions and safe points in safe ones; no outcome should change."""
-    rng, dimension = run.rng, run.scenario.dimension
-    count = _candidate_count(calls, dimension)
+    assert run.scenario.order
+    rng, signs = run.rng, run.scenario.order.signs
+    count, columns = _candidate_count(calls, len(signs)), np.flatnonzero(signs)
     starts = samples[_near_boundary(samples, model, np.ones(len(samples), dtype=bool), count, rng)]
     # One coordinate at a time, in turn, shows a single wrong sign; a few at once show an interaction.
-    moved = rng.random((count, dimension)) < rng.choice([0, 0, 2 / dimension], (count, 1))
-    moved[np.arange(count), np.arange(count) % dimension] = True
+    moved = rng.random((count, len(signs))) < rng.choice([0, 0, 2 / len(columns)], (count, 1))
+    moved[np.arange(count), np.resize(columns, count)] = True
     toward_failure = np.where(starts.failed, 1.0, -1.0)
-    pushes = moved * LONGEST_PUSH * rng.random((count, 1)) * run.scenario.directions
-    candidates = starts.points + toward_failure[:, None] * pushes
-    return run.evaluator.evaluate(candidates[_chosen(-toward_failure * model.score(candidates), calls)])
+    candidates = starts.points + toward_failure[:, None] * moved * LONGEST_PUSH * rng.random((count, 1)) * signs
+    valid = run.scenario.is_valid(candidates)
+    return run.evaluator.evaluate(candidates[valid][_chosen((-toward_failure * model.score(candidates))[valid], calls)])
 
 
 def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple[Samples, Assumption]:
@@ -128,7 +143,7 @@ def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple
 def _faithful(scenario: Scenario, points: np.ndarray) -> np.ndarray:
     """Which points keep their place in physical units. Near the end of a support, rounding bends lines."""
     moved = scenario.to_physical(points) != scenario.to_physical(points * (1 + 1e-7))
-    return scenario.is_exact(points) & moved.all(axis=1)
+    return scenario.is_exact(points) & scenario.is_valid(points) & (moved.sum(axis=1) >= scenario.dimension)
 
 
 def _candidate_count(calls: int, dimension: int) -> int:

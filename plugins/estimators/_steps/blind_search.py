@@ -3,12 +3,17 @@
 from collections import deque
 
 import numpy as np
+from scipy.special import ndtri
 
 from harness.hookspecs import BlindSpot, Run, Samples
+from harness.learning.particles import starts_among
 from harness.learning.surrogate import Model
 from harness.statistics.blind_spot import blind_spots
 
-DRAW_SHARE, FOLLOW_UP_SHARE = 0.125, 0.025  # of the budget
+from .windows import CALLS as WINDOW_CALLS
+from .windows import Window, windows_among
+
+DRAW_SHARE, SCAN_SHARE, FOLLOW_UP_SHARE = 0.125, 0.1, 0.025  # of the budget
 MOST_DRAWS = 20_000
 SPREAD_PER_DISTANCE = 0.65  # corners and windows about as likely as the known mode are hit most often near this
 LEAST_SPREAD, MOST_SPREAD, USUAL_DISTANCE = 1.8, 6.0, 5.0
@@ -18,6 +23,8 @@ EXPLAINED = 1.0  # deviations from the learned set, within which a failure is no
 MOST_FAULTS = 0.25  # of a batch, at which the simulator is taken to be past its range
 STEPS = 12  # calls that move one failure toward the median
 SHRINK = 0.8
+SCAN_SHRINK, SCAN_STEPS = 0.9, 40
+MOST_OTHERS = 5  # unexplained failures from the scan or from Stage 1 that are followed up
 MATTERS = 1.5  # deviations beyond the likeliest known failure, past which a mode adds next to nothing
 NEIGHBOURHOOD = (0.1, 1.0)  # the least and the most deviations of the noise around a new mode's point
 LONGEST_PUSH = 4.0  # deviations
@@ -27,9 +34,10 @@ def blind_search_calls(run: Run) -> int:
     return sum(_calls(run))
 
 
-def search_blindly(run: Run, samples: Samples, model: Model) -> tuple[Samples, BlindSpot]:
-    """The new samples, and what they could have missed. `model` has learned from `samples`."""
-    draws, follow_up = _calls(run)
+def search_blindly(run: Run, samples: Samples, model: Model) -> tuple[Samples, BlindSpot, list[Window]]:
+    """The new samples, what they could have missed, and any narrow windows. `model` has learned from `samples`."""
+    draws, scanning, follow_up = _calls(run)
+    last_call = run.evaluator.calls + draws + scanning + follow_up
     run.evaluator.announce("searching away from the known failures")
     distance = float(np.linalg.norm(samples.points[samples.really_failed], axis=1).min(initial=np.inf))
     spread = np.clip(
@@ -37,23 +45,54 @@ def search_blindly(run: Run, samples: Samples, model: Model) -> tuple[Samples, B
     )
     known = model if samples.failed.any() else None
     drawn, batches = _widened(run, known, float(spread), draws)
+    scanned = _scanned(run, samples, known, scanning - WINDOW_CALLS)
     surprises = drawn[drawn.really_failed]
     surprises = surprises[np.argsort(-_depth(known, surprises.points), kind="stable")]
-    followed = min(len(surprises), max(follow_up // (STEPS + 4), 1))
-    moved, ends = _toward_the_median(run, surprises.points[:followed], min(STEPS, follow_up))
+    others = (pool := scanned + samples)[pool.really_failed & (_depth(known, pool.points) > EXPLAINED)]
+    places = max(follow_up // (STEPS + 4), 1)
+    room = min(max(places - len(surprises), places // 3, bool(scanning)), MOST_OTHERS)
+    others = others[np.argsort(others.margins, kind="stable")[:room]]
+    followed = min(len(surprises), places - len(others))
+    starts = np.vstack([surprises.points[:followed], others.points])
+    moved, ends = _toward_the_median(run, starts, min(STEPS, follow_up))
     is_new = (_depth(known, ends) > EXPLAINED) & (np.linalg.norm(ends, axis=1) < distance + MATTERS)
-    nearby = _around(run, ends[is_new], follow_up - len(moved))
+    windows, edges = windows_among(run, ends[is_new], last_call - run.evaluator.calls)
+    nearby = _around(run, ends[is_new], min(follow_up - len(moved), last_call - run.evaluator.calls))
     # A failure beyond one that was followed up belongs to its mode.
     reaches = np.linalg.norm(ends, axis=1)
     is_beyond = (surprises.points[followed:] @ ends.T >= reaches * (reaches - EXPLAINED)).any(axis=1)
     unexplained = int((~is_beyond).sum())
     probabilities = blind_spots(batches, unexplained, 1 - run.confidence, run.scenario.dimension)
-    return drawn + moved + nearby, BlindSpot(probabilities, sum(count for _, count in batches), unexplained)
+    blind_spot = BlindSpot(probabilities, sum(count for _, count in batches), unexplained)
+    return (drawn + scanned + moved + edges + nearby).simulated(), blind_spot, windows
 
 
-def _calls(run: Run) -> tuple[int, int]:
+def _calls(run: Run) -> tuple[int, int, int]:
+    """For the widened draws, the scan of any uniform inputs, and following up."""
     budget = min(run.evaluator.budget, int(MOST_DRAWS / DRAW_SHARE))
-    return int(DRAW_SHARE * budget), int(FOLLOW_UP_SHARE * budget)
+    scanning = int(SCAN_SHARE * budget) * bool(run.scenario.transform.flat_coordinates())
+    return int(DRAW_SHARE * budget), scanning, int(FOLLOW_UP_SHARE * budget)
+
+
+def _scanned(run: Run, samples: Samples, model: Model | None, calls: int) -> Samples:
+    """Widening piles a uniform input at its ends. So step evenly through each, with the rest just short of failing.
+
+    Every range of an input that has a probability of 2 / calls is then tried.
+    """
+    columns, rng = run.scenario.transform.flat_coordinates(), run.rng
+    if calls <= 0:
+        return samples[:0]
+    lowest = np.lexsort([rng.random(len(samples)), samples.margins])[: len(samples) // 10 + 1]
+    points = starts_among(samples.points[samples.failed if model else lowest], calls, rng)
+    levels = (rng.random((len(columns), calls)).argsort() + rng.random((len(columns), 1))) / calls
+    points[:, columns] = ndtri(levels.T).clip(-8, 8)
+    factors = np.where(np.isin(np.arange(points.shape[1]), columns), 1.0, SCAN_SHRINK)
+    for _ in range(SCAN_STEPS):
+        is_ready = run.scenario.is_valid(points) & (_depth(model, points) > EXPLAINED)
+        if is_ready.all():
+            break
+        points[~is_ready] *= factors
+    return run.evaluator.evaluate(points[is_ready])
 
 
 def _depth(model: Model | None, points: np.ndarray) -> np.ndarray:
@@ -71,13 +110,18 @@ def _widened(run: Run, model: Model | None, spread: float, calls: int) -> tuple[
         noise = run.rng.standard_normal(
             (max(min(CANDIDATES_PER_CALL * count, MOST_VALUES // dimension), count), dimension)
         )
-        while len(points := (now * noise)[_depth(model, now * noise) > EXPLAINED]) < count and now > 1:
-            now = max(SHRINK * now, 1.0)  # the learned set holds nearly every draw
+        while len(points := _unexplained(run, model, now * noise)) < count and now > 1:
+            now = max(SHRINK * now, 1.0)  # nearly every draw is in the learned set, or invalid
         parts.append(part := run.evaluator.evaluate(points[:count]))
         batches.append((now, len(part.without_faults())))
         if part.faulty.sum() > MOST_FAULTS * len(part):
             widest = max(SHRINK * now, 1.0)
     return Samples.joined(parts), batches
+
+
+def _unexplained(run: Run, model: Model | None, points: np.ndarray) -> np.ndarray:
+    points = points[_depth(model, points) > EXPLAINED]
+    return points[run.scenario.is_valid(points)]
 
 
 def _toward_the_median(run: Run, failures: np.ndarray, steps: int) -> tuple[Samples, np.ndarray]:
@@ -114,7 +158,7 @@ def _around(run: Run, points: np.ndarray, calls: int) -> Samples:
     starts = nearest_first[(len(points) * rng.random(calls) ** 2).astype(int)]
     # An input that was not put at its median matters, so it moves less.
     steps = rng.standard_normal(starts.shape) * np.where(starts == 0, 1, np.geomspace(*NEIGHBOURHOOD, calls)[:, None])
-    if (signs := run.scenario.directions) is not None:
-        pushes = LONGEST_PUSH * rng.random(starts.shape) * (starts != 0) * signs
+    if order := run.scenario.order:
+        pushes = LONGEST_PUSH * rng.random(starts.shape) * (starts != 0) * order.signs
         steps[::2] = pushes[::2]
     return run.evaluator.evaluate(starts + steps)

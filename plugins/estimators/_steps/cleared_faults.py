@@ -6,26 +6,29 @@ import numpy as np
 from scipy.special import chdtrc
 
 from harness import Scenario
+from harness.geometry.order import Order
 from harness.hookspecs import Findings, Samples
 
 NOTICEABLE = 0.01  # of the bound
 
 
-def cleared_faults(samples: Samples, signs: np.ndarray) -> np.ndarray:
+def cleared_faults(samples: Samples, order: Order) -> np.ndarray:
     """Which samples, (n,), are faults in the safe hull."""
     from harness.geometry.hull import inside  # imports Numba
 
     cleared = samples.faulty.copy()
-    cleared[cleared] = inside(samples.points[~samples.failed] * signs, samples.points[samples.faulty] * signs)
+    cleared[cleared] = inside(
+        order.keys(samples.points[~(samples.failed | samples.invalid)], +1), order.keys(samples.points[samples.faulty])
+    )
     return cleared
 
 
 def covering_cleared_faults(findings: Findings, samples: Samples, scenario: Scenario) -> Findings:
     """A monotone upper bound takes the safe hull as safe. Add all that is as far out as the nearest fault in it."""
-    upper, signs = findings.upper, scenario.directions
-    if upper is None or "monotone" not in upper.assumes or signs is None or not samples.faulty.any():
+    upper, order = findings.upper, scenario.order
+    if upper is None or "monotone" not in upper.assumes or order is None or not samples.faulty.any():
         return findings
-    if not (cleared := cleared_faults(samples, signs)).any():
+    if not (cleared := cleared_faults(samples, order)).any():
         return findings
     nearest = float(np.linalg.norm(samples.points[cleared], axis=1).min())
     allowance = float(chdtrc(scenario.dimension, nearest**2))

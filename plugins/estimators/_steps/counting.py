@@ -1,15 +1,16 @@
 """Counts failures among draws from the input distribution."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from harness.hookspecs import Bound, Checkpoint, Estimate, Findings, Run, Samples
+from harness.hookspecs import Bound, Checkpoint, Estimate, FailureSample, Findings, Run, Samples
 from harness.statistics.binomial import all_bounds, exact_lower, exact_upper
 from harness.statistics.means import checkpoints
 
 BATCH_VALUES = 1_000_000  # numbers in one batch, which bounds the memory
+MOST_KEPT = 10_000  # failures, for reweighting
 PROGRESS_STEPS = 20  # a small budget still comes in this many batches
 FEW_FAILURES = 30  # below this, the normal approximation falls well short of its confidence
 CAUTION = 0.25  # under a stopping rule, a batch is this share of the calls expected to remain
@@ -23,10 +24,11 @@ class Count:
     stopped: bool = False  # whether a planned number of failures ended the runs
     faults: int = 0  # among the failures
     earlier: tuple[tuple[int, int], ...] = field(default=(), compare=False)  # (failures, runs) along the way
+    points: np.ndarray | None = field(default=None, compare=False)  # of the first failures
 
     @staticmethod
     def of(samples: Samples) -> "Count":
-        return Count.among(samples.failed, samples.faulty)
+        return replace(Count.among(samples.failed, samples.faulty), points=samples.points[samples.failed])
 
     @staticmethod
     def among(failed: np.ndarray, faulty: np.ndarray) -> "Count":
@@ -57,27 +59,36 @@ class Count:
             lower=Bound(lower, "certified", (), method, share=spent),
             upper=Bound(upper, "certified", (), method, share=spent),
             estimate_without_faults=share * real / failures if self.faults else share,
+            failure_sample=None if self.points is None else FailureSample(self.points, np.ones(len(self.points))),
             convergence=[*running, Checkpoint(share, *interval, runs)],
         )
 
 
-def count_failures(run: Run, target: int | None = None) -> Count:
-    """Spend what is left of the budget on independent draws, or stop at the `target`-th failure."""
+def count_failures(run: Run, target: int | None = None, only_valid: bool = False) -> Count:
+    """Spend what is left of the budget on independent draws, or stop at the `target`-th failure.
+
+    With `only_valid`, the draws are conditional on being valid, and so is the count.
+    """
     evaluator, dimension = run.evaluator, run.scenario.dimension
     evaluator.announce("drawing from the input distribution")
     batch = min(BATCH_VALUES // dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
     failures = faults = runs = 0
     earlier: list[tuple[int, int]] = []
+    kept, most_kept = np.empty((0, dimension)), min(MOST_KEPT, BATCH_VALUES // dimension)
     while evaluator.remaining:
         size = min(batch, evaluator.remaining)
         if target is not None:  # calls past the deciding failure are paid for and not counted
             size = min(size, math.ceil((target - failures) * max(CAUTION * runs / (failures + 1), 1)))
-        samples = evaluator.draw(size, run.rng)
+        if only_valid and run.scenario.restricted:
+            size = len(samples := evaluator.evaluate(run.scenario.valid_draws(size, run.rng)))
+        else:
+            samples = evaluator.draw(size, run.rng)
         failed = np.flatnonzero(samples.failed)
+        kept = np.vstack([kept, samples.points[failed[: most_kept - len(kept)]]])
         if target is not None and failures + len(failed) >= target:
             size = int(failed[target - failures - 1]) + 1
-            return Count(target, runs + size, True, faults + int(samples.faulty[:size].sum()), tuple(earlier))
+            return Count(target, runs + size, True, faults + int(samples.faulty[:size].sum()), tuple(earlier), kept)
         failures, faults, runs = failures + len(failed), faults + int(samples.faulty.sum()), runs + size
         if not earlier or runs >= GROWTH * earlier[-1][1]:
             earlier.append((failures, runs))
-    return Count(failures, runs, faults=faults, earlier=tuple(earlier))
+    return Count(failures, runs, faults=faults, earlier=tuple(earlier), points=kept)

@@ -7,12 +7,15 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from harness.geometry.dominating import dominating_among
-from harness.hookspecs import Checkpoint, Estimate, Findings, Run
+from harness.hookspecs import Checkpoint, Estimate, FailureSample, Findings, Run, Samples
 
 from .counting import Count
-from .screening import ROUND_WEIGHTS, Round, screened_rounds
-from .stages import Evidence, design_points, has_boundary
+from .screening import ROUND_WEIGHTS, Round, Space, screened_rounds
+from .stages import Evidence, design_points, has_boundary, trained_on
 from .weighted import judged, not_converged
+from .windows import Unfolding, draws_within
+
+WINDOW_SHARE = 0.12  # of the calls, which show the margin within any windows
 
 # Past any of these, the interval is not to be trusted.
 WORST_RELATIVE_ERROR = 0.25
@@ -37,17 +40,41 @@ def importance_rounds(run: Run, evidence: Evidence, calls: int) -> Estimation:
     if not has_boundary(evidence.samples):  # naive draws are the best left
         run.evaluator.announce("drawing from the input distribution")
         count = Count.of(naive := run.evaluator.draw(calls, run.rng))
-        evidence.samples += naive
+        evidence.samples += naive.simulated()
         findings = count.findings(run.confidence, 1 - run.confidence).with_bounds([])
         findings = findings if count.failures else replace(findings, estimate=None)
         return Estimation(findings, [], count, len(evidence.samples))
     run.evaluator.announce("Stage 2: importance sampling")
-    rounds, samples = screened_rounds(run.evaluator, evidence.samples, evidence.surrogate, calls, run.rng)
-    evidence.samples, points = (
-        samples,
-        design_points(run.scenario, dominating_among(samples.points[samples.really_failed])),
+    unfolding = Unfolding.of(evidence.windows, run.rng)
+    rounds = _rounds(run, evidence, unfolding, calls)
+    samples, sampled = evidence.samples, [each.failures for each in rounds if each.failures]
+    weights = np.concatenate([weight * each.weights for weight, each in zip(ROUND_WEIGHTS, sampled, strict=True)])
+    findings = replace(
+        combine(rounds, run.confidence),
+        design_points=design_points(run.scenario, dominating_among(samples.points[samples.really_failed])),
+        failure_sample=FailureSample(unfolding.folded(np.vstack([each.points for each in sampled])), weights),
     )
-    return Estimation(replace(combine(rounds, run.confidence), design_points=points), rounds, None, len(samples))
+    return Estimation(findings, rounds, None, len(samples))
+
+
+def _rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: int) -> list[Round]:
+    """They run in the unfolded coordinates, which have a surrogate of their own if there is any window."""
+    scenario, surrogate = run.scenario, evidence.surrogate
+
+    def simulate(points: np.ndarray) -> Samples:
+        return replace(run.evaluator.evaluate(unfolding.folded(points)), points=points)
+
+    space = Space(simulate, None if scenario.where is None else lambda at: scenario.is_valid(unfolding.folded(at)))
+    if evidence.windows:
+        shown = run.evaluator.evaluate(draws_within(evidence.windows, math.ceil(WINDOW_SHARE * calls), run.rng))
+        evidence.samples, calls = evidence.samples + shown.simulated(), calls - len(shown)
+    known = replace(evidence.samples, points=unfolding.unfolded(evidence.samples.points, run.rng))
+    rounds, samples = screened_rounds(
+        space, known, trained_on(known, run.rng) if evidence.windows else surrogate, calls, run.rng
+    )
+    added = samples[len(known) :]
+    evidence.samples += replace(added, points=unfolding.folded(added.points))
+    return rounds
 
 
 def combine(rounds: list[Round], confidence: float) -> Findings:

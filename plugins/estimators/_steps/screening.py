@@ -6,13 +6,14 @@ mistake divided by its chance of being simulated. That is unbiased whatever the 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.hookspecs import Evaluator, Samples
+from harness.hookspecs import FailureSample, Samples
 from harness.learning.proposal import fit_proposal
-from harness.learning.surrogate import Model, Surrogate
+from harness.learning.surrogate import Model, Surrogate, Within
 from harness.statistics.means import Mean
 from harness.statistics.weights import inclusion_chances, systematic_sample
 
@@ -40,34 +41,43 @@ class Round:
     doubt: float
     real: float = 0.0  # the probabilities of the real failures and of the faults, from the simulated draws alone
     faulty: float = 0.0
+    failures: FailureSample | None = None  # the simulated ones, whose weights add up to about the probability
+
+
+@dataclass(frozen=True)
+class Space:
+    """Standard coordinates: how to `simulate` points there, and which are valid if `where` rules some out."""
+
+    simulate: Callable[[np.ndarray], Samples]
+    is_valid: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 def screened_rounds(
-    evaluator: Evaluator, samples: Samples, surrogate: Surrogate, calls: int, rng: np.random.Generator
+    space: Space, samples: Samples, surrogate: Surrogate, calls: int, rng: np.random.Generator
 ) -> tuple[list[Round], Samples]:
     """Spend `calls` in rounds, retraining between them. `surrogate` has learned from a failure in `samples`."""
     rounds: list[Round] = []
-    last_call = evaluator.calls + calls
     for rounds_left in range(len(ROUND_WEIGHTS), 0, -1):
-        count = (last_call - evaluator.calls) // rounds_left
         doubt = rounds[-1].doubt if rounds else FIRST_DOUBT
         if rounds:
             surrogate.learn(samples.points, samples.margins, int(np.interp(doubt, DOUBTS, TRAINING_STEPS)))
-        outcome, simulated = screen(evaluator, surrogate.classifier, samples, count, doubt, rng)
+        outcome, simulated = screen(space, surrogate.classifier, samples, calls // rounds_left, doubt, rng)
         rounds.append(outcome)
-        samples += simulated
+        samples, calls = samples + simulated.simulated(), calls - len(simulated)
     return rounds, samples
 
 
 def screen(
-    evaluator: Evaluator, model: Model, known: Samples, calls: int, doubt: float, rng: np.random.Generator
+    space: Space, model: Model, known: Samples, calls: int, doubt: float, rng: np.random.Generator
 ) -> tuple[Round, Samples]:
-    """One round, and the points that it simulated."""
-    proposal = fit_proposal(model, known.points[known.failed], rng)
+    """One round, and the points that it asked for."""
+    proposal = fit_proposal(Within(model, space.is_valid) if space.is_valid else model, known.points[known.failed], rng)
     wanted = max(CANDIDATES_PER_CALL * calls, LEAST_CANDIDATES)
-    count = max(min(wanted, MOST_VALUES // evaluator.scenario.dimension), 2 * calls)
+    count = max(min(wanted, MOST_VALUES // known.points.shape[1]), 2 * calls)
     candidates = proposal.draw(count, rng)
     weights, scores = np.exp(-proposal.log_ratio(candidates)), model.score(candidates)
+    if space.is_valid:
+        weights *= space.is_valid(candidates)
     predicted = scores > 0
 
     plain = rng.choice(count, math.ceil(PLAIN_SHARE * calls), replace=False)
@@ -76,7 +86,7 @@ def screen(
     chosen = np.union1d(plain, order[systematic_sample(aimed_chances[order], rng)])
     chances = aimed_chances[chosen] + len(plain) / count * (1 - aimed_chances[chosen])
 
-    simulated = evaluator.evaluate(candidates[chosen])
+    simulated = space.simulate(candidates[chosen])
     mistakes = weights[chosen] * (simulated.failed - predicted[chosen].astype(float)) / chances
     terms = weights * predicted
     terms[chosen] += mistakes
@@ -92,6 +102,9 @@ def screen(
         plain_terms=(weights[chosen] * simulated.really_failed)[np.searchsorted(chosen, plain)],
         real=float((weights[chosen] / chances)[simulated.really_failed].sum()) / count,
         faulty=float((weights[chosen] / chances)[simulated.faulty].sum()) / count,
+        failures=FailureSample(
+            simulated.points[simulated.failed], (weights[chosen] / chances)[simulated.failed] / count
+        ),
         term_sizes=np.abs(terms[terms != 0]) / count,
         doubt=max(misclassified / estimate.value, LEAST_DOUBT) if misclassified < estimate.value else 1.0,
     )

@@ -11,6 +11,7 @@ from harness.learning.surrogate import Rivals, Surrogate
 from .audit import AUDIT_SHARE, check_monotone, probe
 from .blind_search import blind_search_calls, search_blindly
 from .steering import recheck_calls, recheck_reused
+from .windows import Window
 
 LEAST_BUDGET = 1000  # with less, Stage 1 cannot both find and trace a boundary
 LEAST_NEW_CALLS = 100  # for a run that carries on from stored calls, and for its sampler to be worth starting
@@ -25,6 +26,7 @@ class Evidence:
     surrogate: Surrogate
     assumptions: dict[str, Assumption] = field(default_factory=dict)
     blind_spot: BlindSpot | None = None
+    windows: list[Window] = field(default_factory=list)
 
 
 def need_budget(run: Run) -> None:
@@ -43,7 +45,9 @@ def explore(run: Run, calls: int) -> Samples:
         raise RunError("The sampler must return the Samples that it simulated, and at least two.")
     if (spent := evaluator.calls - before) > calls:
         raise RunError(f"The sampler made {spent:,} calls where it was given {calls:,}. It must keep to that.")
-    return evaluator.earlier + samples
+    if len(samples := evaluator.earlier + samples.simulated()) < 2:
+        raise RunError("The sampler found hardly a valid point. Use sampler=boundary, which draws only those.")
+    return samples
 
 
 def explore_and_learn(run: Run, calls: int) -> Evidence:
@@ -75,7 +79,7 @@ def audit_calls(run: Run) -> int:
 
 def audit(run: Run, evidence: Evidence, names: list[str]) -> None:
     """Search for failure modes that Stage 1 missed, then probe the named declarations and note how they fared."""
-    found, evidence.blind_spot = search_blindly(run, evidence.samples, evidence.surrogate.classifier)
+    found, evidence.blind_spot, evidence.windows = search_blindly(run, evidence.samples, evidence.surrogate.classifier)
     evidence.samples += found
     if names and not run.evaluator.noisy:
         evidence.samples, verdicts = probe(run, evidence.samples, evidence.surrogate.classifier, names)
@@ -102,33 +106,18 @@ def refuted(assumptions: dict[str, Assumption], name: str) -> bool:
     return name in assumptions and assumptions[name].verdict == "refuted"
 
 
-def correlation_warnings(scenario: Scenario) -> list[str]:
-    """Why a monotone declaration earns no bound, if correlation is the reason."""
-    if scenario.monotone is None or scenario.directions is not None:
-        return []
-    cause = "no independent coordinates were found that keep the declared directions"
-    if scenario.correlation is not None:
-        names, signs = list(scenario.monotone), list(scenario.monotone.values())
-        matrix = np.array(scenario.correlation, dtype=float)
-        oriented = matrix * np.outer(signs, signs)
-        first, second = np.unravel_index(oriented.argmin(), oriented.shape)
-        if oriented[first, second] < 0:
-            cause = (
-                f"{names[first]!r} tends to be safer when {names[second]!r} is more dangerous (correlation "
-                f"{matrix[first, second]:.3g}), so no independent coordinates keep the declared directions"
-            )
-            if oriented[first, second] > -0.1:  # the most that `harness fit` ever takes for noise
-                cause += ". If so small a correlation is only noise, set it to 0"
+def withheld_warnings(scenario: Scenario) -> list[str]:
+    """Why a declaration earns no bound with these inputs."""
     return [
-        "Bounds that rest on the monotone declaration are withheld. Their proof needs independent coordinates, and "
-        f"these inputs are correlated: {cause}. convex=True, if it is true, certifies a bound under any correlation."
+        f"Bounds that rest on the {name} declaration are withheld. Their proof does not carry over, as {reason}."
+        for name, reason in scenario.obstacles.items()
     ]
 
 
 def withheld(scenario: Scenario) -> Findings:
-    """The answer of an estimator that has only bounds that correlation rules out."""
+    """The answer of an estimator that has only bounds that the inputs rule out."""
     remedy = "This estimator gives nothing else, so it made no call. Use estimator=deep_prae."
-    return Findings(warnings=[f"{warning} {remedy}" for warning in correlation_warnings(scenario)])
+    return Findings(warnings=[f"{warning} {remedy}" for warning in withheld_warnings(scenario)])
 
 
 def design_points(scenario: Scenario, points: np.ndarray) -> list[DesignPoint]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.hookspecs import Bound, Checkpoint, Estimate, Evaluator, Findings, Samples
+from harness.hookspecs import Bound, Checkpoint, Estimate, Evaluator, FailureSample, Findings, Samples
 from harness.statistics.binomial import exact_upper
 from harness.statistics.means import Mean, betting_lower, checkpoints
 from harness.statistics.mixture import Proposal
@@ -60,24 +60,37 @@ def not_converged(findings: Findings, reason: str) -> Findings:
 
 @dataclass(frozen=True)
 class Weighed:
-    """Weight times failure for independent draws, (n,), and which of the draws were faults, (n,)."""
+    """Weight times failure for independent draws, (n,), and which of the draws were faults, (n,).
+
+    `failures` are the points of the first that fail.
+    """
 
     terms: np.ndarray
     faulty: np.ndarray
+    failures: np.ndarray | None = None
 
     @staticmethod
     def of(samples: Samples, proposal: Proposal) -> "Weighed":
         terms = np.zeros(len(samples))
         terms[samples.failed] = np.exp(-proposal.log_ratio(samples.points[samples.failed]))
-        return Weighed(terms, samples.faulty)
+        return Weighed(terms, samples.faulty, samples.points[terms > 0])
 
     @staticmethod
     def joined(parts: list["Weighed"]) -> "Weighed":
-        return Weighed(np.concatenate([each.terms for each in parts]), np.concatenate([each.faulty for each in parts]))
+        terms, faulty = np.concatenate([each.terms for each in parts]), np.concatenate([each.faulty for each in parts])
+        failures = [each.failures for each in parts if each.failures is not None]
+        return Weighed(terms, faulty, np.vstack(failures) if failures else None)
+
+    def sample(self) -> FailureSample | None:
+        return (
+            None
+            if self.failures is None
+            else FailureSample(self.failures, self.terms[self.terms > 0][: len(self.failures)])
+        )
 
     def counted(self) -> Count:
         """For draws from the input distribution itself."""
-        return Count.among(self.terms != 0, self.faulty)
+        return replace(Count.among(self.terms != 0, self.faulty), points=self.failures)
 
 
 def simulated_terms(
@@ -86,12 +99,14 @@ def simulated_terms(
     """Independent draws from `proposal`, one for each call left."""
     evaluator.announce("importance sampling")
     batch = min(BATCH_VALUES // evaluator.scenario.dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
-    batches = []
+    batches, kept = [], 0
     while evaluator.remaining:
         samples = evaluator.evaluate(proposal.draw(min(batch, evaluator.remaining), rng))
         if observe:
             observe(samples)
-        batches.append(Weighed.of(samples, proposal))
+        weighed = Weighed.of(samples, proposal)
+        batches.append(weighed if kept < BATCH_VALUES else replace(weighed, failures=None))
+        kept += int(samples.failed.sum()) * samples.points.shape[1]
     return Weighed.joined(batches)
 
 
@@ -105,7 +120,7 @@ def from_terms(draws: Weighed, confidence: float, failed_earlier: bool = False) 
     estimate = Estimate(min(mean.value, 1.0), mean.error, mean.normal_interval(alpha))
     lower = Bound(min(betting_lower(real, alpha), 1.0), "certified", (), "importance_sampling")
     without = min(Mean.of(real).value, 1.0)
-    findings = Findings(estimate=estimate, lower=lower, estimate_without_faults=without)
+    findings = Findings(estimate=estimate, lower=lower, estimate_without_faults=without, failure_sample=draws.sample())
     return judged(replace(findings, convergence=_running(terms, alpha)), terms)
 
 
