@@ -15,7 +15,7 @@ FIGURES = (
     *("lower", "lower_grade", "lower_assumes", "upper", "upper_grade", "upper_assumes"),
 )
 BEFORE_FIGURES = ("job", "scenario", "estimator", "seed", "status", "verdict", "require", "evidence")
-AFTER_FIGURES = ("confidence", "calls", "faults", "exposure", "warnings", "error", "folder")
+AFTER_FIGURES = ("confidence", "calls", "faults", "exposure", "warnings", "error", "folder", "fit_low", "fit_high")
 
 
 def write_tables(campaign: Campaign, totals: list[Total]) -> None:
@@ -40,6 +40,7 @@ def _row(job: Job) -> dict[str, Any]:
         row |= {name: getattr(result, name) for name in ("estimator", "seed", "verdict", "confidence", "calls")}
         row |= {name: result.options[name] for name in ("require", "evidence")} | _figures(result)
         row["faults"] = result.faults
+        row |= {"fit_low": result.fit_error.low, "fit_high": result.fit_error.high} if result.fit_error else {}
     return row
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from .._evaluation.history import History
 from .._evaluation.samples import Samples
 from .._results.result import Result
-from .._scenario.scenario import Scenario
+from .._scenario.layout import in_brief
+from .._scenario.scenario import Scenario, likely_points
 from .failure_modes import failure_modes, input_slopes, mode_direction, mode_weights
 from .inputs import assumed_by
 from .plot_data import Failure, Input, Pairs, Panel, PlotData
@@ -34,43 +35,60 @@ def collect_plot_data(result: Result, scenario: Scenario, history: History, comm
         direction = mode_direction(known.points[known.margins.argmin()], known)
         directions = np.array([] if direction is None else [direction])
 
-    slopes = input_slopes(directions, scenario.transform.factor) if len(directions) else np.empty((0, len(names)))
-    medians = scenario.to_physical(np.zeros((1, len(names))))[0]
+    owners, layout = scenario.transform.owners(scenario.dimension), scenario.layout
+    slopes = input_slopes(directions, scenario.transform.factor) if len(directions) else np.empty((0, len(owners)))
+    medians = list(scenario.named(likely_points(scenario, 1)[0]).values())
+
+    def by_input(parts: np.ndarray) -> np.ndarray:
+        """A series, or an input with parts, ranks as one."""
+        return np.bincount(owners, parts, len(names))
+
     shares = pushes = np.zeros(len(names))
     if len(slopes):
         weights = mode_weights(points, directions, failures.points) if modes else np.ones(1)
-        shares, pushes = weights @ np.square(slopes), weights @ (slopes * np.abs(slopes))
-    drivers = [_drivers(slope) for slope in slopes]
+        shares, pushes = by_input(weights @ np.square(slopes)), by_input(weights @ (slopes * np.abs(slopes)))
+    drivers = [_drivers(by_input(np.square(slope))) for slope in slopes]
     ranked = np.argsort(-shares.round(9), kind="stable").tolist()
     wanted = {*ranked[:MOST_INPUTS], *(column for each in drivers for column in each)}
     columns = [column for column in ranked if column in wanted]
+    counts = np.bincount(owners, minlength=len(names))
+    # The coordinate of each number that has just one.
+    single = {int(at): place for place, at in enumerate(owners) if counts[at] == 1 and names[at] not in layout.labels}
+    single = {at: place for at, place in single.items() if names[at] not in layout.steps}
+
+    def has_sides(column: int) -> bool:
+        return column in single or counts[column] == layout.steps.get(names[column])
 
     def described(column: int) -> Input:
         if not len(slopes):
             return Input(names[column], medians[column], None, None)
         side = "higher" if pushes[column] > 0 else "lower"
         danger = side if abs(pushes[column]) >= (2 * ONE_SIDED - 1) * shares[column] else "either"
-        return Input(names[column], medians[column], shares[column], danger)
+        return Input(names[column], medians[column], shares[column], danger if has_sides(column) else "")
 
-    values, deviations = scenario.to_physical(points), scenario.correlated(points)
+    def driver(index: int, column: int) -> str:
+        if not has_sides(column):
+            return f"{names[column]}={in_brief(values[index][column], 3)}"
+        return f"{'high' if slopes[index, owners == column].sum() > 0 else 'low'} {names[column]}"
+
+    values, deviations = [list(scenario.named(point).values()) for point in points], scenario.correlated(points)
     listed = [
         Failure(
             row=mode.row + 1,
             distance=float(np.linalg.norm(points[index])),
             margin=margin if math.isfinite(margin := float(failures.margins[mode.row])) else None,
-            values=values[index, columns].tolist(),
-            deviations=deviations[index, columns].tolist(),
-            drivers=[
-                f"{'high' if slopes[index, column] > 0 else 'low'} {names[column]}"
-                for column in (drivers[index] if drivers else [])
-            ],
+            values=[values[index][column] for column in columns],
+            deviations=[float(deviations[index, single[column]]) if column in single else None for column in columns],
+            drivers=[driver(index, column) for column in (drivers[index] if drivers else [])],
         )
         for index, mode in enumerate(modes)
     ]
     shown = calls + sample[sample.faulty]
-    panels = [_input_panel(scenario, shown, failures[[mode.row for mode in modes]], ranked[:2])] if len(shown) else []
-    if len(names) > 2 and len(directions):
-        panels.append(_direction_panel(calls, failures[[mode.row for mode in modes[:1]]], directions[0]))
+    numbers = [at for at in ranked if counts[at] and names[at] not in (*layout.labels, *layout.steps)][:2]
+    marked = failures[[mode.row for mode in modes]]
+    panels = [_input_panel(scenario, shown, marked, numbers, single)] if len(shown) and numbers else []
+    if scenario.dimension > len(numbers) and len(directions):
+        panels.append(_direction_panel(calls, marked[:1], directions[0]))
     return PlotData(
         calls=result.calls,
         status=result.status,
@@ -104,23 +122,27 @@ def _exact_rows(result: Result, failures: Samples) -> set[int]:
     return {int(row) for distance in distances for row in np.flatnonzero(np.isclose(norms, distance, rtol=1e-9))}
 
 
-def _drivers(slope: np.ndarray) -> list[int]:
+def _drivers(shares: np.ndarray) -> list[int]:
     """The few inputs that lead a mode, or none if its influence is spread thin."""
-    shares = np.square(slope)
     leaders = np.argsort(-shares, kind="stable")[:MOST_DRIVERS]
     return [int(column) for column in leaders if shares[column] >= LEAST_DRIVER and shares[leaders].sum() >= LEADING]
 
 
-def _input_panel(scenario: Scenario, calls: Samples, modes: Samples, columns: list[int]) -> Panel:
-    names = list(scenario.inputs)
+def _input_panel(
+    scenario: Scenario, calls: Samples, modes: Samples, inputs: list[int], single: dict[int, int]
+) -> Panel:
+    labels = [scenario.layout.names[at] for at in inputs]
+    columns, own = (
+        [scenario.layout.places[name].start for name in labels],
+        [single[at] for at in inputs if at in single],
+    )
     if len(modes):
-        scores, marked = (scenario.correlated(each.points)[:, columns] for each in (calls, modes))
+        scores, marked = (scenario.correlated(each.points)[:, own] for each in (calls, modes))
         low, high = marked.min(axis=0, initial=0) - WINDOW, marked.max(axis=0, initial=0) + WINDOW
         calls = calls[((scores >= low) & (scores <= high)).all(axis=1)]
     values, marks = (scenario.to_physical(each.points)[:, columns] for each in (calls, modes))
-    labels = [names[column] for column in columns]
     if len(columns) == 2:
-        median = scenario.to_physical(np.zeros((1, len(names))))[0, columns].tolist()
+        median = scenario.to_physical(likely_points(scenario, 1))[0, columns].tolist()
         return _panel("inputs", labels, calls, values, marks, median)
     places = np.column_stack([values, np.where(calls.faulty, np.nan, calls.margins)])
     return _panel("margin", [*labels, "margin"], calls, places, np.column_stack([marks, modes.margins]), None)

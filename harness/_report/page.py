@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import HarnessError, describe
 from .._results import wording
+from .._scenario.layout import in_brief
 from .._storage.folder import REPORT, Folder
 
 if TYPE_CHECKING:
@@ -29,6 +30,13 @@ def warn_on_failure(file: Path) -> Iterator[None]:
         print(f"warning: {file} was not written, which leaves the results as they are. {cause}", file=sys.stderr)
 
 
+def _polyline(series: list[float]) -> str:
+    """The points of a curve that fills a box of 100 by 30."""
+    low, span, last = min(series), max(series) - min(series), max(len(series) - 1, 1)
+    heights = [(value - low) / span if span else 0.5 for value in series]
+    return " ".join(f"{100 * at / last:.2f},{29 - 28 * height:.1f}" for at, height in enumerate(heights))
+
+
 @cache
 def _templates() -> "jinja2.Environment":
     import jinja2
@@ -47,7 +55,8 @@ def _templates() -> "jinja2.Environment":
         "percent": wording.percent,
         "figure": "{:.2e}".format,
         "count": "{:,}".format,
-        "number": lambda value: f"{value:.5g}" if isinstance(value, int | float) else "not finite",
+        "number": lambda value: "not finite" if value is None else in_brief(value, 5),
+        "polyline": _polyline,
         "sentence": lambda clause: f"{clause[:1].upper()}{clause[1:]}.",
     }
     return environment

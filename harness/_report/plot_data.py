@@ -18,7 +18,7 @@ class Input:
     """`share` is its influence. `danger` is `higher`, `lower` or `either`. Both are None if that is unknown."""
 
     name: str
-    median: float
+    median: Any  # a number, a label, or a list for a series
     share: float | None
     danger: str | None
 
@@ -30,8 +30,8 @@ class Failure:
     row: int  # of failures.csv, from 1
     distance: float
     margin: float | None  # None if infinite
-    values: list[float]
-    deviations: list[float]
+    values: list[Any]
+    deviations: list[float | None]  # None for an input that has no single coordinate
     drivers: list[str]
 
 
@@ -53,6 +53,8 @@ class Assumed:
     inputs: list[list[str]]  # name, distribution, and the data that it was fitted to
     correlations: list[list[Any]]  # two names and their correlation, the strongest first
     pairs: int  # how many are correlated in all
+    where: str | None = None
+    dependence: str | None = None  # in words, if it is more than a correlation
 
 
 @dataclass(frozen=True)

@@ -50,16 +50,22 @@ def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float
     values = [*_figures_in(findings), *([empirical_upper.value] if empirical_upper else [])]
     if not any(values):
         return None
-    scale = Decades([*values, limit], least_span=0.5)
+    fit = (findings.fit_error.low, findings.fit_error.high) if findings.fit_error else ()
+    scale = Decades([*values, *fit, limit], least_span=0.5)
     sides = [("Upper", findings.upper), ("Upper", empirical_upper), ("Lower", findings.lower)]
     rows: list[tuple[str, Any]] = [(f"{side} bound, {bound.grade}", bound) for side, bound in sides if bound]
     if findings.estimate:
         name = "Estimate, not converged" if findings.status == "not_converged" else "Estimate and interval"
         rows.insert(len(rows) - bool(findings.lower), (name, findings.estimate))
+        if fit:
+            rows.append(("Range over other fits", findings.estimate))
     [axes] = panels(1, 0.8 + 0.4 * len(rows), left=1.85, top=0.25, right=0.45)
     for y, (name, figure) in enumerate(rows):
         x = scale(figure.value)
-        if isinstance(figure, Bound):
+        if fit and y == len(rows) - 1:
+            axes.plot(scale.each(fit), [y, y], "|:", color=BLUE, linewidth=1.4, markersize=9)
+            text = f"{rounded_down(fit[0])} to {rounded_up(fit[1])}, empirical"
+        elif isinstance(figure, Bound):
             upper, firm = name.startswith("Upper"), figure.grade == "certified"
             axes.plot([x, scale.low if upper else scale.high], [y, y], "-" if firm else ":", color=GREY, linewidth=1.2)
             marks(axes, [x], [y], "<" if upper else ">", INK, firm, 7.5)

@@ -81,7 +81,7 @@ def _counterexample(assumption: Assumption) -> dict[str, Any] | None:
     if not points:
         return None
     names = list(next(iter(points.values()))["inputs"])
-    differing = {name for name in names if len({point["inputs"].get(name) for point in points.values()}) > 1}
+    differing = {name for name in names if len({repr(point["inputs"].get(name)) for point in points.values()}) > 1}
     shown = sorted(names, key=lambda name: name not in differing)[:MOST_INPUTS_SHOWN]
     return {"points": points, "names": shown, "differing": differing, "more": len(names) - len(shown)}
 
