@@ -1,4 +1,4 @@
-"""Seeded runs on simulators that are noisy or that break, and runs that are extended until they have a verdict.
+"""Seeded runs on simulators that are noisy, break or have road types, and runs that are extended until they have a verdict.
 
 Each function gives a result and the true probability.
 """
@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 import harness
 
 from .random_problems import FAMILIES
+from .road_problems import monotone
 
 MOST_CALLS = 100_000  # past this, an undecided run is left so
 MOST_LOOKS = 4  # for the default estimator, which takes far longer
@@ -83,4 +84,11 @@ def extended(seed: int, budget: int, confidence: float) -> tuple[harness.Result,
                 return replace(result), truth
 
 
-KINDS = {"noisy": noisy, "breaking": breaking, "extended": extended}
+def roads(seed: int, budget: int, confidence: float) -> tuple[harness.Result, float]:
+    """Monotone within road types, with a dropout, under `where`, or with several of these."""
+    scenario, truth = monotone(seed, *(bool((1 + seed % 7) >> bit & 1) for bit in range(3)))
+    estimator = ("deep_prae", "monotone_band", "deep_prae", "lazy_ub", "lazy_lb")[seed % 5]
+    return replace(harness.run(scenario, estimator=estimator, budget=budget, seed=seed, confidence=confidence)), truth
+
+
+KINDS = {"noisy": noisy, "breaking": breaking, "extended": extended, "roads": roads}

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import harness
 
-SCORES = np.linspace(-12, 12, 24_001)  # of the input that is integrated over
+SCORES = np.linspace(-12, 12, 9601)  # of the input that is integrated over
 WEIGHTS = stats.norm.pdf(SCORES) / stats.norm.pdf(SCORES).sum()
 
 

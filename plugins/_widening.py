@@ -14,9 +14,14 @@ RESCUE_SHARE = 0.3  # of its calls, what a margin-led sampler keeps back in case
 
 def widen(evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
     """Pilots at growing spreads, then the remaining calls around the least spread that fails often."""
+    scenario = evaluator.scenario
 
     def draw(spreads: np.ndarray) -> Samples:
-        return evaluator.evaluate(evaluator.scenario.valid_draws(len(spreads), rng, spreads))
+        points = scenario.valid_draws(len(spreads), rng, spreads)
+        if steps := scenario.transform.steps():  # widening alone seldom reaches a very rare label
+            varied = steps.varied(points[::2], rng)
+            points[::2] = np.where(scenario.is_valid(varied)[:, None], varied, points[::2])
+        return evaluator.evaluate(points)
 
     pilots: list[Samples] = []
     for spread in SPREADS:

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from .._config.yaml_limits import MAX_INPUTS
 from .._errors import ConfigError, echo
+from ..geometry.steps import Steps
 from .dependence import copula_of
 from .laws.curves import Curves
 from .laws.law import DEEPEST, Law, quiet
@@ -177,6 +178,19 @@ class DeclaredInputs(Transform):
     def owners(self, dimension: int) -> np.ndarray:
         return np.resize(
             np.repeat(np.arange(len(self.variables)), [each.size for each in self.variables.values()]), dimension
+        )
+
+    def steps(self) -> Steps:
+        return Steps(
+            [
+                step
+                for name, variable in self.variables.items()
+                if self.places[name].start not in self._linked and not variable.is_continuous
+                for at in range(variable.width)
+                for step in variable.likely_law.steps(
+                    range(self.layout.dimension)[self.places[name]][at :: variable.width]
+                )
+            ]
         )
 
     def flat_coordinates(self) -> list[int]:

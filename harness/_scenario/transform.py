@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..geometry.steps import Steps
+
 
 class Transform:
     """Subclass it to draw the inputs in a way of your own. Only `to_physical` is needed.
@@ -40,6 +42,10 @@ class Transform:
     def owners(self, dimension: int) -> np.ndarray:
         """For each coordinate, the position of the input that it belongs to."""
         return np.arange(dimension)
+
+    def steps(self) -> Steps:
+        """The coordinates that only choose among a few values. A search that knows them learns faster."""
+        return Steps()
 
     def flat_coordinates(self) -> list[int]:
         """Those of uniform inputs, which a margin may cut into narrow classes. The default estimator scans them."""

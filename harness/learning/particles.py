@@ -1,12 +1,15 @@
 """Moves points about on a learned model, in standard coordinates. None of it costs a call."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .surrogate import Model
+from .surrogate import Model, Within
 
 TARGET_ACCEPTANCE = 0.35
 EVEN_SHARE = 0.5
 NEARNESS = 5  # half of the other starts come from the nearest 1 / 2^NEARNESS of the failures
+FEW_STRAYS, LONGEST_WAIT = 0.2, 8  # a share of the particles, and moves
 STRIDE = 0.3  # deviations in one step down a slope
 FARTHEST_MOVE = 16.0  # deviations
 MOST_STRIDES = 130  # enough to reach the end of the normal tail
@@ -21,17 +24,40 @@ def settle(
     Nothing is resampled, so a failure mode that has a start keeps it, however unlikely it looks.
     """
     points, count = starts.astype(np.float32), len(starts)
+    checks = _Checks(model.is_valid, points) if isinstance(model, Within) else None
+    model = model.model if isinstance(model, Within) else model
     scores = model.score(points)
     size = np.full(count, 0.2, dtype=np.float32)
     spread = np.asarray(spread, dtype=np.float32)
-    for _ in range(moves):
+    for left in range(moves, 0, -1):
         noise = rng.standard_normal(points.shape, dtype=np.float32)
         proposed = np.sqrt(1 - size**2)[:, None] * points + (size * spread)[:, None] * noise
         proposed_scores = model.score(proposed)
         accepted = proposed_scores >= np.minimum(scores, 0)  # a start outside the set may only climb
         points[accepted], scores[accepted] = proposed[accepted], proposed_scores[accepted]
+        if checks and len(back := checks.take_back(points, left == 1)):
+            scores[back], accepted[back] = model.score(points[back]), False
         size = np.clip(size * np.exp(0.3 * (accepted - TARGET_ACCEPTANCE), dtype=np.float32), 0.01, 0.9)
     return points.astype(float)
+
+
+class _Checks:
+    """Puts invalid particles back where they last were valid. That is dear, so it waits while few stray."""
+
+    def __init__(self, is_valid: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> None:
+        self._is_valid, self._valid, self._period, self._waited = is_valid, points.copy(), 1, 0
+
+    def take_back(self, points: np.ndarray, is_last: bool) -> np.ndarray:
+        """Returns the rows that it moved."""
+        self._waited += 1
+        if self._waited < self._period and not is_last:
+            return np.empty(0, dtype=int)
+        strays = np.flatnonzero(~self._is_valid(points.astype(float)))
+        points[strays] = self._valid[strays]
+        are_few = len(strays) < FEW_STRAYS * len(points)
+        self._period = min(2 * self._period, LONGEST_WAIT) if are_few else max(self._period // 2, 1)
+        self._valid, self._waited = points.copy(), 0
+        return strays
 
 
 def climb(model: Model, starts: np.ndarray) -> np.ndarray:

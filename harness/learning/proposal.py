@@ -1,19 +1,22 @@
 """An importance-sampling proposal for a predicted failure set."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from ..geometry.dominating import dominating_among
+from ..geometry.steps import Steps
 from ..statistics.fitting import fit_mixture
 from ..statistics.mixture import Gaussian, Mixture, Proposal, Shifts, squared_norms
 from ..statistics.weights import effective_size, relative, systematic_sample
 from .particles import settle, starts_among, unit_vectors
+from .strata import Stratified
 from .surrogate import Model
 
 PARTICLES = 1000
 MOVES = 60
-MOST_COMPONENTS = 8
+MOST_COMPONENTS, MOST_IN_A_STRATUM = 8, 3
 POINTS_PER_INPUT = 8  # that each component needs
 MOST_TANGENTS = 64
 PILOT_DRAWS = 8000
@@ -21,7 +24,7 @@ FITTED_POINTS = 3000
 MOST_VALUES = 4_000_000  # numbers in one array of particles or pilot draws
 
 
-def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator) -> Mixture:
+def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator, steps: Steps | None = None) -> Mixture:
     """A mixture close to the input distribution on the predicted set, with defensive components.
 
     `failures`, (n, d), are simulated failures in standard coordinates. Each region that holds one
@@ -36,18 +39,22 @@ def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator) -
     reach = float(np.quantile(squared_norms(particles), 0.1))
     wide = Gaussian.round(np.zeros(dimension), max(1.5 * reach / dimension, 1.0))
 
-    def defended(core: Mixture) -> Mixture:
-        parts: list[Proposal] = [
-            _broadened(core, 1.1, 0.0),
-            _broadened(core, 1.5, 1.0),
-            _broadened(cover, 1.5, 1.0),
-            tangents,
-            wide,
-        ]
-        return Mixture(parts, np.array([0.5, 0.2, 0.1, 0.15, 0.05]))
+    def by_stratum(points: np.ndarray, weights: np.ndarray) -> Stratified | None:
+        return Stratified.fit(steps, points, weights, partial(_fit, rng=rng, least=1)) if steps else None
+
+    strata = every_stratum = by_stratum(particles, np.ones(len(particles)))
+
+    def defended(core: Mixture, strata: Stratified | None) -> Mixture:
+        parts: list[Proposal] = [*(each(core) for each in (NARROW, BROAD)), BROAD(cover), tangents, wide]
+        mixture = Mixture(parts, np.array([0.5, 0.2, 0.1, 0.15, 0.05]))
+        if not (strata and every_stratum):
+            return mixture
+        shares = strata.covered * np.array([0.45, 0.2, 0.15])
+        parts = [strata.mapped(NARROW), strata.mapped(BROAD), every_stratum.mapped(BROAD), mixture]
+        return Mixture(parts, np.append(shares, 1 - shares.sum()))
 
     for _ in range(2):  # particles show where the set is, and weighted draws how much each part matters
-        proposal = defended(fitted)
+        proposal = defended(fitted, strata)
         pilot = proposal.draw(min(PILOT_DRAWS, rows), rng)
         pilot = pilot[model.score(pilot) > 0]
         if len(pilot) == 0:
@@ -55,17 +62,22 @@ def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator) -
         weights = relative(-proposal.log_ratio(pilot))
         weights = np.minimum(weights, weights.mean() * np.sqrt(len(weights)))  # Ionides' truncation
         kept, copies = np.unique(systematic_sample(FITTED_POINTS * weights / weights.sum(), rng), return_counts=True)
-        fitted = _fit(pilot[kept], copies.astype(float), rng)
-    return defended(fitted)
+        fitted, strata = _fit(pilot[kept], copies.astype(float), rng), by_stratum(pilot[kept], copies.astype(float))
+    return defended(fitted, strata)
 
 
-def _fit(points: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> Mixture:
+def _fit(points: np.ndarray, weights: np.ndarray, rng: np.random.Generator, least: int = 2) -> Mixture:
     affordable = int(effective_size(weights) / (POINTS_PER_INPUT * points.shape[1]))
-    return fit_mixture(points, weights, int(np.clip(affordable, 2, MOST_COMPONENTS)), rng)
+    return fit_mixture(
+        points, weights, int(np.clip(affordable, least, MOST_COMPONENTS if least > 1 else MOST_IN_A_STRATUM)), rng
+    )
 
 
 def _broadened(mixture: Mixture, factor: float, least: float) -> Mixture:
     return Mixture([cast(Gaussian, each).broadened(factor, least) for each in mixture.components], mixture.shares)
+
+
+NARROW, BROAD = partial(_broadened, factor=1.1, least=0.0), partial(_broadened, factor=1.5, least=1.0)
 
 
 def _tangents(model: Model, particles: np.ndarray) -> Shifts:

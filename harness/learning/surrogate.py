@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit
 
+from ..geometry.steps import Steps
 from .backprop import train
 from .network import Network
 from .surface import Surface, typical_margin
@@ -141,6 +142,39 @@ class Rivals(Surrogate):
             each.learn(points, margins, steps)
         best = self._rivals[int(self._wrong.argmin())]
         self.classifier, self.slope = best.classifier, best.slope
+
+
+@dataclass(frozen=True)
+class _Snapped:
+    model: Model
+    steps: Steps
+
+    def score(self, points: np.ndarray) -> np.ndarray:
+        return self.model.score(self.steps.snapped(points))
+
+    def gradient(self, points: np.ndarray) -> np.ndarray:
+        gradient = self.model.gradient(self.steps.snapped(points))
+        gradient[:, self.steps.columns] = 0
+        return gradient
+
+
+class Stepped(Surrogate):
+    """Shows a surrogate each step's cell in place of its coordinate, so that it need not learn where the cuts are."""
+
+    def __init__(self, surrogate: Surrogate, steps: Steps) -> None:
+        self._surrogate, self._steps = surrogate, steps
+
+    def learn(self, points: np.ndarray, margins: np.ndarray, steps: int) -> None:
+        self._surrogate.learn(self._steps.snapped(points), margins, steps)
+        self.classifier = _Snapped(self._surrogate.classifier, self._steps)
+        self.slope = _Snapped(self._surrogate.slope, self._steps)
+
+
+def surrogate_for(
+    dimension: int, steps: Steps, rng: np.random.Generator, hints: tuple[np.ndarray, np.ndarray] | None = None
+) -> Surrogate:
+    surrogate = Rivals(dimension, rng, (steps.snapped(hints[0]), hints[1])) if hints else Surrogate(dimension, rng)
+    return Stepped(surrogate, steps) if steps else surrogate
 
 
 def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:

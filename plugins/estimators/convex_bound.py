@@ -43,7 +43,7 @@ class ConvexBound:
             return withheld(run.scenario)
         findings, samples = convex_upper(run, run.evaluator.budget - audit_calls(run))
         samples += run.evaluator.earlier
-        model = trained_on(samples[:MOST_LEARNED], run.rng).classifier
+        model = trained_on(run, samples[:MOST_LEARNED]).classifier
         found, blind_spot, _ = search_blindly(run, samples, model)
         samples, assumptions = probe(run, samples + found, model, ["convex"])
         findings = replace(

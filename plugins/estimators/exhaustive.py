@@ -24,6 +24,11 @@ class Exhaustive:
             points, masses = scenario.combinations()
         except ConfigError as error:
             raise ConfigError(f"estimator=exhaustive cannot run. {error} Or use estimator=deep_prae.") from None
+        if evaluator.noisy:
+            raise ConfigError(
+                "The simulator is noisy, so one call does not settle a combination. Use estimator=naive_mc, or if its "
+                "seed has no effect, declare deterministic=True."
+            )
         if len(points) > evaluator.remaining:
             raise ConfigError(
                 f"estimator=exhaustive needs a call for each of the {len(points):,} valid combinations, and the budget "

@@ -7,7 +7,7 @@ import numpy as np
 from harness import Scenario
 from harness.hookspecs import Evaluator, Samples
 from harness.learning.particles import climb, settle, starts_among
-from harness.learning.surrogate import Surrogate
+from harness.learning.surrogate import Surrogate, surrogate_for
 
 from .._widening import widen
 from .._within import within
@@ -34,7 +34,7 @@ class Boundary:
     def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
         scenario, earlier = evaluator.scenario, len(evaluator.earlier)
         samples = evaluator.earlier + widen(evaluator, int(WIDE_SHARE * calls), rng)
-        surrogate = Surrogate(scenario.dimension, rng)
+        surrogate = surrogate_for(scenario.dimension, scenario.transform.steps(), rng)
         for rounds_left in range(ROUNDS, 0, -1):
             count = (earlier + calls - len(samples)) // rounds_left
             surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
@@ -48,7 +48,7 @@ def _next_points(
 ) -> np.ndarray:
     dimension = samples.points.shape[1]
     climbers = int(CLIMBER_SHARE * count) if samples.failed.any() else count
-    starts = rng.standard_normal((climbers, dimension))
+    starts = scenario.transform.steps().varied(rng.standard_normal((climbers, dimension)), rng)
     lowest = np.argsort(samples.margins, kind="stable")[: 0 if samples.failed.any() else climbers // 2]
     starts[: len(lowest)] = samples.points[lowest]
     points = climb(within(scenario, surrogate.slope), starts)

@@ -1,11 +1,13 @@
 """Laws made of others."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...geometry.steps import Step
 from .discrete import Choice
 from .law import DEEPEST, Law, Masses, bisected, on_rows, score_of
 
@@ -137,6 +139,16 @@ class Switch(Several):
     def to_standard(self, values: np.ndarray) -> np.ndarray:
         return self._points_of_chosen(self.chosen, values)
 
+    def steps(self, columns: Sequence[int]) -> list[Step]:
+        """Those that are steps in every case that uses them, with the cuts of all."""
+        cuts, smooth = defaultdict[int, list[float]](list), set[int]()
+        for law in self.laws:
+            steps = law.steps(used := columns[: law.coordinates])
+            smooth |= set(used) - {step.column for step in steps}
+            for step in steps:
+                cuts[step.column] += step.cuts.tolist()
+        return [Step(column, np.unique(each)) for column, each in cuts.items() if column not in smooth]
+
 
 class Selected(Several):
     """A mixture whose component is chosen by coordinates of its own, which come last. So a rare one is a tail."""
@@ -154,6 +166,9 @@ class Selected(Several):
         atoms = np.nan_to_num([share * law.masses(values).at for law, share in self._parts()])
         chosen = np.where(atoms.any(axis=0), atoms.argmax(axis=0), np.argmax(self._log_densities(values), axis=0))
         return np.concatenate([self._points_of_chosen(chosen, values), self._choice.to_standard(chosen.astype(float))])
+
+    def steps(self, columns: Sequence[int]) -> list[Step]:
+        return self._choice.steps(columns[self._shared :])
 
 
 class Pooled(Several):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...geometry.steps import Step
 from .curves import Curves
 from .law import DEEPEST, Law, Masses, least_integer, reaches, score_of
 
@@ -13,7 +14,7 @@ NEGLIGIBLE = 1e-300
 FARTHEST = 2**52  # steps from the median; floats skip whole numbers soon after
 GENERIC_DEPTH = 7.0  # deviations to which a tail that is computed as 1 - cdf is exact
 FLAT = 0.1  # no value of a selector is likelier than this
-FEW_CHOICES = 4
+FEW_CHOICES, FEW_VALUES = 4, 8
 
 
 class Constant(Law):
@@ -83,6 +84,9 @@ class Listed(Law):
 
     def outcomes(self) -> np.ndarray | None:
         return None if self.left_out.any() else self.values[:, None]
+
+    def steps(self, columns: Sequence[int]) -> list[Step]:
+        return [Step(columns[0], self.cuts)] * (0 < len(self.cuts) < FEW_VALUES)
 
     def exact_depths(self, rows: int) -> np.ndarray:
         return -ndtri(self.left_out)
@@ -177,6 +181,13 @@ class Choice(Law):
 
     def outcomes(self) -> np.ndarray:
         return self._values[:, None]
+
+    def steps(self, columns: Sequence[int]) -> list[Step]:
+        steps, gates = [], dict[tuple[int, ...], tuple[int, int]]()
+        for column, (upper, lower, cut) in zip(columns, self._splits, strict=True):
+            steps.append(Step(column, np.array([cut]), gates.get((*upper, *lower))))
+            gates |= {tuple(upper): (column, 1), tuple(lower): (column, 0)}
+        return [] if self.varies else steps
 
     def exact_depths(self, rows: int) -> np.ndarray:
         return np.full(2, np.inf)

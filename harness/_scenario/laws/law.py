@@ -1,12 +1,14 @@
 """What every law offers, and the inversion of a law that has no quantile function of its own."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+
+from ...geometry.steps import Step
 
 DEEPEST = 37.0  # deviations; the normal tail underflows just beyond
 PROBES = np.arange(0.0, DEEPEST + 0.25, 0.5)
@@ -69,6 +71,10 @@ class Law:
     def outcomes(self) -> np.ndarray | None:
         """Every value, (m, 1) or (m, rows), if they are finitely many. Some may have no probability."""
         return None
+
+    def steps(self, columns: Sequence[int]) -> list[Step]:
+        """For those of its coordinates, at these `columns`, that only choose among a few values or parts."""
+        return []
 
     def exact_depths(self, rows: int) -> np.ndarray:
         """How far, in deviations, the lower and the upper tail survive the round trip in every row."""

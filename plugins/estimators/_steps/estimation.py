@@ -64,13 +64,14 @@ def _rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: int) -> l
     def simulate(points: np.ndarray) -> Samples:
         return replace(run.evaluator.evaluate(unfolding.folded(points)), points=points)
 
-    space = Space(simulate, None if scenario.where is None else lambda at: scenario.is_valid(unfolding.folded(at)))
+    is_valid = None if scenario.where is None else lambda at: scenario.is_valid(unfolding.folded(at))
+    space = Space(simulate, is_valid, scenario.transform.steps())
     if evidence.windows:
         shown = run.evaluator.evaluate(draws_within(evidence.windows, math.ceil(WINDOW_SHARE * calls), run.rng))
         evidence.samples, calls = evidence.samples + shown.simulated(), calls - len(shown)
     known = replace(evidence.samples, points=unfolding.unfolded(evidence.samples.points, run.rng))
     rounds, samples = screened_rounds(
-        space, known, trained_on(known, run.rng) if evidence.windows else surrogate, calls, run.rng
+        space, known, trained_on(run, known) if evidence.windows else surrogate, calls, run.rng
     )
     added = samples[len(known) :]
     evidence.samples += replace(added, points=unfolding.folded(added.points))

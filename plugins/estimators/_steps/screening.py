@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness.geometry.steps import Steps
 from harness.hookspecs import FailureSample, Samples
 from harness.learning.proposal import fit_proposal
 from harness.learning.surrogate import Model, Surrogate, Within
@@ -50,6 +51,7 @@ class Space:
 
     simulate: Callable[[np.ndarray], Samples]
     is_valid: Callable[[np.ndarray], np.ndarray] | None = None
+    steps: Steps | None = None
 
 
 def screened_rounds(
@@ -71,7 +73,9 @@ def screen(
     space: Space, model: Model, known: Samples, calls: int, doubt: float, rng: np.random.Generator
 ) -> tuple[Round, Samples]:
     """One round, and the points that it asked for."""
-    proposal = fit_proposal(Within(model, space.is_valid) if space.is_valid else model, known.points[known.failed], rng)
+    proposal = fit_proposal(
+        Within(model, space.is_valid) if space.is_valid else model, known.points[known.failed], rng, space.steps
+    )
     wanted = max(CANDIDATES_PER_CALL * calls, LEAST_CANDIDATES)
     count = max(min(wanted, MOST_VALUES // known.points.shape[1]), 2 * calls)
     candidates = proposal.draw(count, rng)

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness import ConfigError, RunError, Scenario
 from harness.hookspecs import Assumption, BlindSpot, DesignPoint, Findings, Run, Samples
-from harness.learning.surrogate import Rivals, Surrogate
+from harness.learning.surrogate import Surrogate, surrogate_for
 
 from .audit import AUDIT_SHARE, check_monotone, probe
 from .blind_search import blind_search_calls, search_blindly
@@ -54,12 +54,12 @@ def explore_and_learn(run: Run, calls: int) -> Evidence:
     """Stage 1, steered by any reused calls, and a surrogate of all that it showed."""
     repeated, hints = recheck_reused(run)
     samples = explore(run, calls) + repeated
-    return Evidence(samples, trained_on(samples, run.rng, hints))
+    return Evidence(samples, trained_on(run, samples, hints))
 
 
-def trained_on(samples: Samples, rng: np.random.Generator, hints: Samples | None = None) -> Surrogate:
-    dimension = samples.points.shape[1]
-    surrogate = Rivals(dimension, rng, (hints.points, hints.margins)) if hints else Surrogate(dimension, rng)
+def trained_on(run: Run, samples: Samples, hints: Samples | None = None) -> Surrogate:
+    hinted = (hints.points, hints.margins) if hints else None
+    surrogate = surrogate_for(samples.points.shape[1], run.scenario.transform.steps(), run.rng, hinted)
     surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
     return surrogate
 
