@@ -1,4 +1,4 @@
-"""Seeded runs on simulators that are noisy, break or have road types, and runs that are extended until they have a verdict.
+"""Seeded runs on simulators that are noisy, break or have road types, and runs that are extended until a verdict.
 
 Each function gives a result and the true probability.
 """

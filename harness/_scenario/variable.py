@@ -277,7 +277,7 @@ class Variable:
         shares = law.shares
         sides = np.minimum(np.maximum.accumulate(shares), np.maximum.accumulate(shares[::-1])[::-1])
         valleys = np.flatnonzero(shares < VALLEY * sides)
-        if self._is_ordered or not len(valleys):
+        if self._is_ordered or law.left_out.any() or not len(valleys):
             return law
         valleys = valleys[np.argsort(shares[valleys], kind="stable")[:MOST_VALLEYS]]
         rest = Listed(np.delete(law.values, valleys), np.delete(shares, valleys))

@@ -114,7 +114,7 @@ class _Walk:
         return [each for each in self._seen.values() if isinstance(each, GENERATORS)]
 
     def _visit(self, value: Any, depth: int) -> list[Any]:
-        if value is None or isinstance(value, str | bytes | int | float | complex | PurePath | np.generic):
+        if value is None or value is np.ma.masked or isinstance(value, str | bytes | int | float | complex | PurePath | np.generic):
             self.held.update(f"{value!r},".encode(errors="backslashreplace"))
         elif isinstance(value, np.ndarray) and value.dtype.kind not in "OVT":
             self.held.update(f"{value.shape}{value.dtype}".encode() + value.tobytes())

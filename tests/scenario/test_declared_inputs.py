@@ -75,10 +75,10 @@ def test_names_stay_text_and_anchors_merge(tmp_path):
     [
         ({"loc": 1}, "does not name its distribution"),
         ({"distribution": "normal"}, "Did you mean 'norm'"),
-        ({"distribution": "poisson", "mu": 1}, "no continuous"),
+        ({"distribution": "poisson", "mu": 1, "scale": 2}, "takes mu, loc"),
         ({"distribution": "norm", "mean": 1}, "takes loc, scale"),
         ({"distribution": "lognorm"}, "lacks s"),
-        ({"distribution": "norm", "loc": "1+1"}, "plain number"),
+        ({"distribution": "norm", "loc": "1+"}, "has a mistake"),
         ({"distribution": "norm", "loc": True}, "plain number"),
         ({"distribution": "norm", "scale": -1}, "invalid parameters"),
     ],
@@ -91,12 +91,12 @@ def test_a_bad_declaration_is_explained(declared, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "format: 1"),
-        (YAML.replace("format: 1", "format: 2"), "has format 2"),
+        ("", "format: 2"),
+        (YAML.replace("format: 1", "format: 3"), "has format 3"),
         (YAML.replace("correlation", "corelation"), "Did you mean 'correlation'"),
         (YAML.replace("  gap", "  vitesse_é"), "twice"),
         (JSON.replace('"loc"', '"scale"'), "twice"),
-        (YAML.replace("2.5", "2,5"), "plain number"),
+        (YAML.replace("2.5", "2,5"), "(?s:.)*decimal point"),
         (YAML.replace("2e-1", "0,2"), "decimal point"),
         (YAML.replace("-0.5", "-0,5"), "2 rows of 2"),
         (YAML.replace("    loc", "\tloc"), "tabs and spaces"),

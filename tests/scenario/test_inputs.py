@@ -84,12 +84,13 @@ def test_exact_distributions_give_no_warning():
     "distribution",
     [
         stats.norm(0, -0.1),
-        stats.norm(0, 0),
+        stats.lognorm(1, scale=0),
         stats.norm(np.nan),
-        stats.poisson(3),
+        stats.poisson(-3),
         stats.lognorm,
         stats.norm([0, 1]),
-        3.0,
+        np.inf,
+        None,
     ],
 )
 def test_a_bad_distribution_is_refused_by_name(distribution):

@@ -159,7 +159,11 @@ def test_a_discrete_law_has_scipys_tails(law):
 
 
 def test_a_heavy_discrete_tail_that_cannot_be_listed_is_allowed_for():
-    ((name, side, depth),) = scenario_of({"n": stats.zipf(2)}).transform.inexact_tails()
+    class Heavy(stats.rv_discrete):
+        def _pmf(self, count):
+            return 6 / (np.pi * count) ** 2
+
+    ((name, side, depth),) = scenario_of({"n": Heavy(a=1)}).transform.inexact_tails()
     assert (name, side) == ("n", "upper") and Q(depth) == pytest.approx(6 / np.pi**2 / 200_000, rel=0.01)
 
 

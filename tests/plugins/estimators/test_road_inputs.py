@@ -239,7 +239,7 @@ def test_exhaustive_is_exact_and_lists_the_failing_cases():
 
 def test_exhaustive_refuses_for_free():
     margin = Counted(lambda x: x[:, 0])
-    with pytest.raises(harness.ConfigError, match="64 valid combinations.*budget=64"):
+    with pytest.raises(harness.ConfigError, match=r"64 valid combinations.*budget=64"):
         harness.run(finite(margin), estimator="exhaustive", budget=63)
     for inputs, message in (
         (DRIVING, "'speed' has infinitely many"),
