@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import harness
+from harness._evaluation.checks import RESERVED
 
 ROOT = Path(__file__).parents[1]
 HEADER = "import harness\nfrom scipy import stats\nfrom harness.hookspecs import *\n"
@@ -46,7 +47,7 @@ def harness_finished(result):
         *flags, "scenario=mine", "scenario.limit=2", "scenario.name=x", "estimator=rash", "hydra.run.dir=o"
     )
     result = json.loads(Path("o/result.json").read_text())
-    assert code == 0 and "observed 5" in out
+    assert code == 0 and f"observed {5 + RESERVED}" in out
     assert (result["scenario"], result["upper"], result["diagnostics"]["odd"]) == ("x", None, None)
 
 
@@ -54,7 +55,7 @@ def harness_finished(result):
     ("source", "code", "message"),
     [
         (SCENARIO.replace("MARGIN", "x"), 2, "one number a row"),
-        (SCENARIO.replace("MARGIN", "x[:, 4]"), 1, "IndexError"),
+        (SCENARIO.replace("MARGIN", "x[:, 4]"), 2, "IndexError"),
         (SCENARIO.replace("MARGIN", "x[:, 0] * float('nan')"), 1, "NaN"),
         (SCENARIO.replace("stats.norm()", "stats.norm(0, -1)"), 2, "Input 't'"),
         (SCENARIO.replace("return harness.Scenario", "harness.Scenario"), 2, "returned NoneType"),
@@ -70,6 +71,12 @@ def harness_finished(result):
 def test_a_faulty_plugin_file_gets_one_message(cli, source, code, message):
     exit_code, _, errors = cli(*plugin(source), "scenario=mine", "scenario.limit=2")
     assert exit_code == code and message in errors and "Traceback" not in errors
+
+
+def test_a_plugin_is_forgotten_by_the_next_command(cli):
+    assert cli(*plugin(SCENARIO), "scenario=mine", "--cfg", "job")[0] == 0
+    code, _, errors = cli("scenario=mine")
+    assert code == 2 and "Unknown scenario 'mine'" in errors
 
 
 def test_a_required_option_is_asked_for(cli):

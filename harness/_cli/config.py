@@ -20,11 +20,16 @@ from .flags import FOR_THE_FOLDER, folder_option
 BUILT_IN = "harness.conf"
 NAME = "_name_"  # the key that holds a plugin's name; `name` may be one of its options
 
+_stored: list[tuple[str, str]] = []  # the kind and name of each plugin that Hydra was given
+
 
 def store(registry: Registry) -> None:
     """Give Hydra a config for each plugin, made from its factory's signature, and our reader of the user's files."""
     yaml_source.install()
     configs = ConfigStore.instance()
+    while _stored:  # Hydra's store outlives a command, and would merge an old plugin into a file of the same name
+        kind, name = _stored.pop()
+        configs.repo.get(kind, {}).pop(f"{name}.yaml", None)
     configs.store(name="settings", node=option_defaults(Settings))
     for kind, factories in registry.factories.items():
         for name, factory in factories.items():
@@ -34,6 +39,7 @@ def store(registry: Registry) -> None:
                 if default is REQUIRED or _fits_yaml(default)
             }
             configs.store(group=kind, name=name, node={NAME: name} | node)
+            _stored.append((kind, name))
 
 
 def read(composed: DictConfig) -> tuple[dict[str, Choice], dict[str, Any]]:

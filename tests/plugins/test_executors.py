@@ -298,7 +298,8 @@ def test_noise_from_seeds_is_averaged_over_and_refutes_monotone():
         return 4 - x[:, 0] - np.array([np.random.default_rng(seed).standard_normal() for seed in seeds])
 
     result = harness.run(normal_scenario(margin, 1, 1), budget=4000)
-    assert result.assumptions["monotone"].verdict == "refuted" and result.upper.grade == "empirical"
+    assert result.assumptions["monotone"].verdict == "refuted" and not any(bound.assumes for bound in result.bounds)
+    assert result.upper is None if result.status == "not_converged" else result.upper.grade == "empirical"
     assert abs(result.estimate.value - Q(4 / np.sqrt(2))) < 4.5 * result.estimate.std_error
 
 

@@ -26,7 +26,7 @@ def test_only_a_bound_of_an_accepted_grade_decides(lower, upper, limit, evidence
     verdict, decision = decide(Findings(lower=lower, upper=upper), limit, evidence)
     assert verdict in ({"pass"} if passes else set()) | ({"fail"} if fails else set()) or not (passes or fails)
     assert (verdict == "undecided") == (not passes and not fails)
-    assert decision.bound is {"pass": upper, "fail": lower, "undecided": None}[verdict]
+    assert decision.bound == {"pass": upper, "fail": lower, "undecided": None}[verdict]
 
 
 def test_a_bound_at_the_limit_passes_and_does_not_fail():

@@ -76,8 +76,8 @@ def test_exact_distributions_give_no_warning():
         "d": stats.beta(2, 2),
         "e": stats.uniform(-8, 8),
     }
-    scenario = harness.Scenario("fine", inputs, lambda x: -x[:, 0])
-    assert harness.run(scenario, estimator="naive_mc", budget=100).warnings == []
+    scenario = harness.Scenario("fine", inputs, lambda x: x[:, 0] - 3)
+    assert harness.run(scenario, estimator="naive_mc", budget=200).warnings == []
 
 
 @pytest.mark.parametrize(

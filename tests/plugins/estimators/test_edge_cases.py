@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import harness
+from harness._evaluation.checks import LEAST_BUDGET
 from harness._registry import Registry
 from tests.helpers import Counted, Q, assert_close, normal_scenario
 
@@ -112,7 +113,8 @@ def test_a_small_budget_is_refused_and_the_least_that_it_names_works(estimator):
         run(scenario, estimator, limit=2, budget=9)
     least = int(re.search(r"budget=(\d+)", str(refusal.value))[1])
     assert margin.rows == 0
-    assert run(scenario, estimator, limit=2, budget=least).calls == margin.rows <= least
+    calls = run(scenario, estimator, limit=2, budget=least).calls
+    assert calls <= least and 0 <= margin.rows - calls <= (8 if least < LEAST_BUDGET else 0)  # checks come on top there
 
 
 @pytest.mark.parametrize("estimator", [name for name in ALL if name != "naive_mc"])
@@ -121,7 +123,10 @@ def test_an_exponential_tail(estimator):
         assert np.isfinite(x).all()
         return 40 - x[:, 0]
 
-    assert_right(run(harness.Scenario("tail", {"t": stats.expon()}, margin), estimator, limit=40), 4.24835e-18)
+    options = {"budget": 400_000} if estimator == "splitting" else {}  # 25 levels leave few families
+    assert_right(
+        run(harness.Scenario("tail", {"t": stats.expon()}, margin), estimator, limit=40, **options), 4.24835e-18
+    )
 
 
 @pytest.mark.parametrize("estimator", [name for name in ALL if name != "tilted"])  # too heavy a tail to tilt

@@ -10,16 +10,15 @@ VALID = ["chernoff", "berry_esseen", "exact"]
 
 
 def failing_at(calls, budget, stop=None, **options):
-    """Naive Monte Carlo on a simulator that fails on the given calls, counted from 1."""
-    made = 0
-
-    def margin(x):
-        nonlocal made
-        made += len(x)
-        return np.where(np.isin(np.arange(made - len(x), made) + 1, calls), -1.0, 1.0)
-
+    """Naive Monte Carlo on a simulator that fails at the inputs of the given calls, counted from 1."""
+    drawn = []
+    harness.run(
+        normal_scenario(lambda x: drawn.append(x[:, 0]) or np.ones(len(x)), 1), estimator="naive_mc", budget=budget
+    )
+    failing = np.concatenate(drawn)[:budget][[call - 1 for call in calls if call <= budget]]
+    scenario = normal_scenario(lambda x: np.where(np.isin(x[:, 0], failing), -1.0, 1.0), 1)
     estimator = {"name": "naive_mc", "stop_after_failures": stop}
-    return harness.run(normal_scenario(margin, 1), estimator=estimator, budget=budget, **options)
+    return harness.run(scenario, estimator=estimator, budget=budget, **options)
 
 
 @pytest.mark.parametrize(
