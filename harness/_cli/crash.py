@@ -9,7 +9,8 @@ from typing import NoReturn
 from .._campaign.jobs import Campaign
 from .._campaign.records import PLAN
 from .._errors import HarnessError, RunError
-from .._storage.folder import CRASH, Folder
+from .._storage.crashes import CrashNotes
+from .._storage.folder import Folder
 from .._storage.manifest import MANIFEST
 from .outcome import how_to_resume
 from .relay import RELAYED
@@ -49,7 +50,7 @@ def _note_crash(folder: Path, error: str) -> None:
                 folder / job.folder for job in Campaign.read(folder).jobs if job.folder and job.status == "interrupted"
             ]
         for run in runs:
-            Folder(run).write(CRASH, error.encode())
+            CrashNotes(run).add(error)
 
 
 def _sum_up(folder: Path) -> None:

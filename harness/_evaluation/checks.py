@@ -1,6 +1,7 @@
 """The checks of every run: mistakes in the margin that would give wrong figures, and whether it is noisy.
 
-They open with three likely points, alone and as one batch, and close by repeating a few of the run's calls alone.
+They open with three likely points, alone and as one batch, and close by repeating a few of the run's calls likewise.
+Only a difference leads to more calls, which tell noise from a mistake.
 """
 
 from collections.abc import Callable
@@ -11,28 +12,42 @@ import numpy as np
 
 from .._errors import ConfigError
 from .._scenario.scenario import Scenario
-from ..learning.surface import Surface
 from .caller import Caller
 from .diagnosis import why_failing, why_it_raised
 from .evaluator import Evaluator
 from .faults import Faults
-from .history import FIRST_KEPT, History
+from .history import History
 from .journal import Journal
-from .noise import agree, declared_noise, is_measured
+from .noise import BY_BATCH, FROZEN, GROSS, MATERIAL, ROUNDING, agree, declared_noise, scale_of
+from .order import depends_on_order, seems_stuck
+from .repeats import APART, RECOUNTED, alone_and_together, have_changed, shares_noise
 from .samples import Samples
 from .seeds import seeds_for
 
 STAGE = "checking the simulator"
 RESERVED = 14  # calls: six to open, and eight to close or to explain a difference
 LEAST_BUDGET = 100  # with less, none is reserved
-MATERIAL = 1e-2  # of a usual margin; rounding differs between batches, and a closed loop can grow it
-APART = 10  # times the scatter of repeats, by which a margin alone must differ from the same in a batch
-RECOUNTED = 40  # rows that settle a doubt about pass or fail outcomes, on top of the budget
-DOUBTFUL, CERTAIN = 3e-4, 1e-5  # p-values
+MOST_ON_TOP = 1000  # calls; no test comes near this
 CODE_ERRORS = ("AttributeError", "IndexError", "KeyError", "NameError", "TypeError", "UnboundLocalError")
+BY_NOISE = "repeated calls gave other margins"
+SEEDS = "add a parameter `seeds`, and draw each row's noise from np.random.default_rng(seed)"
+RESET = "Reset every flag, minimum and buffer for each row, and raise an error if a back end gives no new output."
 DEPENDENT = (
-    "A row's margin depends on the other rows of its batch: {}. Look for a norm, sum, mean, min or max with no axis=1, "
-    "a fixed seed, or state carried from row to row. If the margin is meant for one row at a time, set batch_size=1."
+    "A row's margin depends on the other rows of its batch: one gave {:.6g} alone, and {:.6g} in a batch. Look for a "
+    "norm, sum, mean, min or max with no axis=1, a loop that stops when any row does, a solver's loose tolerance, or "
+    f"state carried from row to row. If it seeds a generator with a constant, {SEEDS}. If it has no noise and is meant "
+    "for one row at a time, set batch_size=1."
+)
+STATEFUL = (
+    f"The margin depends on the calls before it: one gave {{:.6g}} early in the run, and {{:.6g}} at its end. {RESET}"
+)
+SHARED = (
+    "The rows of a batch share their noise, so they are not independent draws: a point that is twice in a batch gives "
+    f"one margin, and another in the next batch. Give each draw size=len(x), or {SEEDS}."
+)
+ORDERED = (
+    "The margins of independent draws cluster or drift along the run, so they depend on the calls before them or on "
+    f"the other rows of a batch. {RESET} Draw noise for each row, and give a norm, sum, mean, min or max axis=1."
 )
 
 
@@ -52,14 +67,14 @@ class SimulatorChecks:
         self._evaluator = Evaluator(scenario, RESERVED, caller, on_progress, history=history)
         self._likely = np.random.default_rng(0).standard_normal((3, scenario.dimension)) * [[0], [1], [1]]
         self._median: float | None = None
-        self._differed = False
+        self._difference: str | None = None  # why repeats differed
 
     @property
     def noise(self) -> str | None:
-        if self._differed:
-            return "repeated calls gave other margins"
-        drew = self._caller.workers.drew_noise and not self._scenario.deterministic
-        return "it draws random numbers" if drew else declared_noise(self._scenario)
+        shown = None if self._scenario.deterministic else self._caller.workers.noise
+        if self._difference == BY_BATCH or shown == FROZEN:
+            return shown or declared_noise(self._scenario) or BY_BATCH
+        return self._difference or shown or declared_noise(self._scenario)
 
     def open(self) -> None:
         if not self.reserved:
@@ -71,39 +86,34 @@ class SimulatorChecks:
         if np.isnan(alone).all():
             self.refuse_a_mistake()
             return
-        together = self._margins(self._likely, size)
-        differ = (~np.isnan(alone) & ~np.isnan(together) & ~agree(alone, together, _scale(alone))).any()
-        if differ and size > 1:
-            self._tell_noise_from_dependence(alone, together, size)
-        elif differ:
-            self._note_difference()
+        together, scale = self._margins(self._likely, size), scale_of(alone)
+        gaps = _gaps(alone, together, scale)
+        if gaps[:size].any() and size > 1:
+            row = int(gaps[:size].argmax())
+            self._explain(self._likely[:size], row, together[row], alone[row], scale, self._gross)
+        elif gaps.any():
+            self._note_difference(BY_NOISE)
+        if self._difference == BY_NOISE and size > 1 and self._caller.workers.habits.repeats is not False:
+            self._refuse_shared_noise(self._likely[gaps.argmax()])
 
-    def close(self, needs_repeats: bool) -> None:
-        """`needs_repeats` if a bound rests on the simulator's being repeatable."""
+    def close(self, needs_repeats: bool, are_draws: bool) -> None:
+        """`needs_repeats` if a bound rests on the simulator's being repeatable. `are_draws` if all are independent."""
         self.refuse_a_mistake()
-        sample, failures = self._history.sample.without_faults(), self._history.failures
-        if self.reserved:
-            is_due = self._scenario.batch_size != 1 and self._evaluator.remaining >= RESERVED - 6
-        else:
-            is_due = bool(self._caller.workers.habits.takes_batches) and self._looks_odd(sample)
-        if len(sample) < 4 or not (is_due or (needs_repeats and not self.noise)):
+        sample, was_batched = self._history.sample.without_faults(), self._caller.workers.habits.was_batched
+        if len(sample) < 4:
             return
-        if not self.reserved or self._evaluator.remaining < RESERVED - 6:
-            self._go_on_top()
-        self._evaluator.announce(STAGE)
-        # Two whose outcome had no part in their choice, and two at which a little noise would change it.
-        nearest = sample[np.argsort(np.where(sample.failed, np.inf, sample.margins), kind="stable")[:2]]
-        chosen = sample[[len(sample) // 2, -1]] + (failures[:1] + nearest)[:2]
-        first, second = self._margins(np.tile(chosen.points, (2, 1)), 1).reshape(2, -1)
-        scale, known = _scale(sample.margins), ~np.isnan(first) & ~np.isnan(second)
-        steady, same = agree(first, second, scale), agree(first, chosen.margins, scale, MATERIAL)
-        with np.errstate(invalid="ignore"):
-            apart = ~same & (steady | (np.abs(first - chosen.margins) > APART * np.abs(first - second)))
-        if apart[:3].sum() >= 2:
-            is_plain = bool(steady.all() and apart[:2].all() and is_measured(first[:2]).all())
-            self._settle_dependence(sample, chosen.margins[apart][0], first[apart][0], is_plain)
-        if (known & ~(steady & same)).any():
-            self._note_difference()
+        is_ordered = are_draws and depends_on_order(sample.margins)
+        if self._difference == BY_NOISE:  # the opening has spent the calls on that
+            is_due = seems_stuck(sample.margins)
+        else:
+            is_due = bool(self.reserved) or was_batched or (needs_repeats and not self.noise)
+        if is_due or is_ordered:
+            if not self.reserved:
+                self._go_on_top()
+            self._evaluator.announce(STAGE)
+            self._repeat(sample, was_batched)
+        if is_ordered:
+            raise ConfigError(ORDERED)
 
     def refuse_a_mistake(self) -> None:
         """If no call has worked, and the errors are those of a mistake in the code."""
@@ -141,80 +151,106 @@ class SimulatorChecks:
             ]
         return []
 
+    @property
+    def _gross(self) -> float:
+        """A difference that no solver's tolerance explains. A search's own margins are too near 0 to measure it by."""
+        return GROSS * max(scale_of(each.margins) for each in (self._history.first, self._history.sample))
+
+    def _allowed(self, calls: Samples) -> np.ndarray:
+        return np.maximum(self._gross, GROSS * np.abs(np.nan_to_num(calls.margins, posinf=0, neginf=0)))
+
     def _margins(self, points: np.ndarray, size: int) -> np.ndarray:
+        if len(points) > self._evaluator.remaining:
+            self._go_on_top()
         samples = self._evaluator._simulated(points, size=size)
         return np.where(samples.faulty, np.nan, samples.margins)
 
-    def _note_difference(self) -> None:
-        self._differed = True
+    def _repeat(self, sample: Samples, was_batched: bool) -> None:
+        scale, failures = scale_of(sample.margins), self._history.failures
+        nearest = sample[np.argsort(np.where(sample.failed, np.inf, sample.margins), kind="stable")[:3]]
+        # Three whose outcome had no part in their choice, and two at which a little noise would change it.
+        chosen = sample[[0, len(sample) // 2, -1]] + (failures[:1] + nearest)[:2]
+        alone = self._margins(chosen.points, 1)
+        if _gaps(alone, chosen.margins, scale).any():
+            self._explain_alone(sample, chosen, alone, scale, was_batched)
+        if was_batched:
+            # A loop that stops at the first collision of any row hides the other failures.
+            batch = failures[np.unique(np.linspace(0, len(failures) - 1, 3 * bool(failures)).astype(int))]
+            self._repeat_together((batch + nearest)[: min(self._scenario.batch_size or 3, 3)], scale)
+        if was_batched and self._difference == BY_NOISE:
+            self._refuse_shared_noise(chosen.points[_gaps(alone, chosen.margins, scale).argmax()])
+
+    def _explain_alone(
+        self, sample: Samples, chosen: Samples, alone: np.ndarray, scale: float, was_batched: bool
+    ) -> None:
+        """Calls that were repeated alone gave other margins than in the run."""
+        again = self._margins(chosen.points, 1)
+        with np.errstate(invalid="ignore"):
+            apart = _gaps(alone, chosen.margins, scale, MATERIAL) > APART * np.nan_to_num(np.abs(alone - again))
+        if apart[:4].sum() >= 2 or (apart[0] and (alone == alone[0]).all()):
+            first = self._history.first.without_faults()
+            for calls in (first + sample[len(first) :], sample[len(sample) // 2 :]):
+                if changed := have_changed(self._margins, calls[:RECOUNTED], scale, self._gross):
+                    # The first call ran alone, so no batch can be to blame.
+                    is_state = apart[0] or not was_batched
+                    raise ConfigError(STATEFUL.format(*changed) if is_state else DEPENDENT.format(*changed[::-1]))
+        gaps = _gaps(alone, chosen.margins, scale)
+        is_steady = np.array_equal(alone, again, equal_nan=True) and not gaps[0]
+        if was_batched and is_steady and (gaps <= self._allowed(chosen)).all():
+            if gaps.max() > MATERIAL * scale:
+                self._note_difference(BY_BATCH)
+        elif gaps.max() > MATERIAL * scale or _gaps(alone, again, scale).any():
+            self._note_difference(BY_NOISE)
+
+    def _repeat_together(self, batch: Samples, scale: float) -> None:
+        together = self._margins(batch.points, len(batch))
+        gaps = _gaps(together, batch.margins, scale, MATERIAL)
+        if not gaps.any():
+            return
+        # Rounding can turn one outcome at the boundary, and a pass or fail margin then changes by much.
+        turned = (gaps > 0) & batch.failed & (together > 0)
+        are_hidden = turned.sum() >= max(batch.failed.sum() - 1, 1)
+        is_lone_flag = not are_hidden and len(np.unique(self._history.sample.without_faults().margins)) <= 2
+        excess = gaps - (allowed := self._allowed(batch))
+        row = int(np.where(turned if are_hidden else gaps > 0, excess, -np.inf).argmax())
+        self._explain(batch.points, row, together[row], None, scale, np.inf if is_lone_flag else allowed[row])
+        self._note_difference(self._difference or (BY_BATCH if (excess <= 0).all() else BY_NOISE))
+
+    def _explain(
+        self, batch: np.ndarray, row: int, together: float, alone: float | None, scale: float, limit: float
+    ) -> None:
+        """A row gave another margin in a batch. A steady gap of over `limit` is refused."""
+        gap, singly, jointly = alone_and_together(self._margins, batch, row, together, alone, scale)
+        if gap > limit:
+            raise ConfigError(DEPENDENT.format(singly[0], jointly[0]))
+        if not all(agree(each, each[0], scale).all() for each in (singly, jointly)):
+            self._note_difference(BY_NOISE)
+        elif gap > MATERIAL * scale:
+            self._note_difference(BY_BATCH)
+        elif alone is not None and not gap:
+            self._note_difference(BY_NOISE)
+
+    def _refuse_shared_noise(self, point: np.ndarray) -> None:
+        if shares_noise(self._margins, point):
+            raise ConfigError(SHARED)
+
+    def _note_difference(self, cause: str) -> None:
+        self._difference = BY_NOISE if self._difference == BY_NOISE else cause
         habits = self._caller.workers.habits
+        if cause != BY_NOISE:
+            return
         if self._caller.seed is None:  # with seeds, a retry has the same one, and may still repeat itself
             habits.repeats = False
         elif habits.repeats:
             habits.repeats = None
 
-    def _tell_noise_from_dependence(self, alone: np.ndarray, together: np.ndarray, size: int) -> None:
-        with np.errstate(invalid="ignore"):
-            row = int(np.nan_to_num(np.abs(alone - together), posinf=0).argmax())
-        singly = np.append(alone[row], self._margins(self._likely[[row, row]], 1))
-        jointly = np.array([together[row], *(self._margins(self._likely, size)[row] for _ in range(2))])
-        scale = _scale(alone)
-        if not (np.isfinite(singly).all() and np.isfinite(jointly).all()):
-            return self._note_difference()
-        gap, scatter = np.abs(singly[:, None] - jointly).min(), max(np.ptp(singly), np.ptp(jointly))
-        if gap > max(APART * scatter, MATERIAL * scale) and is_measured(np.append(singly, jointly)).any():
-            raise ConfigError(DEPENDENT.format(f"one gave {singly[0]:.6g} alone, and {jointly[0]:.6g} in a batch"))
-        if gap > MATERIAL * scale or not all(agree(each, each[0], scale).all() for each in (singly, jointly)):
-            self._note_difference()
-
-    def _settle_dependence(self, sample: Samples, together: float, alone: float, is_plain: bool) -> None:
-        """Noise would move as many margins up as down."""
-        from scipy import stats
-
-        if not is_plain:
-            self._go_on_top()
-            later = sample[len(sample) // 2 :][:RECOUNTED]
-            again = self._margins(later.points, 1)
-            rose, fell = int((again > later.margins).sum()), int((again < later.margins).sum())
-            if stats.binom.cdf(min(rose, fell), rose + fell, 0.5) > CERTAIN:
-                return
-        raise ConfigError(DEPENDENT.format(f"one gave {together:.6g} in the run, and {alone:.6g} twice alone"))
-
-    def _looks_odd(self, sample: Samples) -> bool:
-        """Whether most draws fail, or the first ones, which ran alone, are unlike the rest. That costs no call."""
-        first = self._history.first.without_faults()
-        rest = sample[FIRST_KEPT:]
-        if not 0 < len(first) <= len(rest):
-            return False
-        if sample.failed.mean() > 0.75 or (
-            len(np.unique(first.margins)) == 1 < len(first) and (rest.margins == first.margins[0]).mean() < 0.1
-        ):
-            return True
-        if _are_unlike(first.margins, rest.margins):
-            return True
-        # What a surface through the rest leaves unexplained shows a far smaller shift.
-        if not np.isfinite(both := np.append(first.margins, rest.margins)).all() or np.abs(both).max() > 1e100:
-            return False
-        fitted, held_out = rest[::2], rest[1::2]
-        surface = Surface.fit(fitted.points, fitted.margins)
-        if surface is None:
-            return False
-        digits = MATERIAL * _scale(both) or 1.0  # rounding must not count
-        return _are_unlike(
-            *(np.round((surface.score(each.points) + each.margins) / digits) for each in (first, held_out))
-        )
-
     def _go_on_top(self) -> None:
-        apart = replace(self._caller, faults=Faults(list(self._scenario.inputs), 1.0), journal=Journal())
-        self._evaluator = Evaluator(self._scenario, RESERVED + RECOUNTED, apart)
+        faults = Faults(list(self._scenario.inputs), 1.0)
+        apart = replace(self._caller, faults=faults, journal=Journal(), before_storing=lambda: None)
+        self._evaluator = Evaluator(self._scenario, MOST_ON_TOP, apart)
 
 
-def _are_unlike(some: np.ndarray, others: np.ndarray) -> bool:
-    from scipy import stats
-
-    return bool(stats.ks_2samp(some, others, method="asymp").pvalue < DOUBTFUL)
-
-
-def _scale(margins: np.ndarray) -> float:
-    finite = np.abs(margins[np.isfinite(margins)])
-    return float(np.quantile(finite, 0.5, method="lower")) if len(finite) else 0.0
+def _gaps(some: np.ndarray, others: np.ndarray, scale: float, tolerance: float = ROUNDING) -> np.ndarray:
+    """By how much the margins differ, or 0 where they agree or one is a fault."""
+    with np.errstate(invalid="ignore"):
+        return np.where(agree(some, others, scale, tolerance), 0.0, np.nan_to_num(np.abs(some - others), posinf=1e300))

@@ -1,17 +1,20 @@
-"""Tells when a margin draws random numbers, and when two of its answers are the same."""
-
-import pickle
-import random
-import threading
-from collections.abc import Sequence
-from typing import Any
+"""Tells when a margin is noisy by its signature, and when two of its answers are the same."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._scenario.scenario import Scenario
 from .seeds import takes_seeds
 
 ROUNDING = 1e-4  # relative; single precision rounds differently in batches of different sizes
+MATERIAL = 1e-2  # of a usual margin; a closed loop can grow rounding
+GROSS = 0.05  # of a usual margin; a solver whose steps depend on the batch stays within this
+BY_BATCH = "a row's margin differs a little with the other rows of its batch"
+FROZEN = (
+    "The margin seeds a generator with the same value on every call, so the figures hold only for that one draw, and "
+    "no bound is given. If it is noise, add a parameter `seeds`, and draw each row's noise from "
+    "np.random.default_rng(seed). If those numbers are meant as constants, declare deterministic=True."
+)
 
 
 def declared_noise(scenario: Scenario) -> str | None:
@@ -20,24 +23,15 @@ def declared_noise(scenario: Scenario) -> str | None:
     return "its margin takes `seeds`" if is_seeded and not scenario.deterministic else None
 
 
-def generator_states(held: Sequence[Any]) -> bytes:
-    """Of the global generators and the `held` ones. Other threads may draw from Python's, as Dask's do."""
-    states = [np.random.get_state(), *map(_state_of, held)]  # noqa: NPY002
-    is_alone = threading.current_thread() is threading.main_thread()
-    return pickle.dumps([states, random.getstate() if is_alone else None])
+def scale_of(margins: np.ndarray) -> float:
+    """The usual size of a margin."""
+    finite = np.abs(margins[np.isfinite(margins)])
+    return float(np.quantile(finite, 0.5, method="lower")) if len(finite) else 0.0
 
 
-def _state_of(generator: Any) -> Any:
-    if isinstance(generator, random.Random):
-        return None if isinstance(generator, random.SystemRandom) else generator.getstate()
-    if isinstance(generator, np.random.RandomState):
-        return generator.get_state(legacy=False)
-    return getattr(generator, "bit_generator", generator).state
-
-
-def agree(first: np.ndarray, second: np.ndarray, scale: float = 0.0, tolerance: float = ROUNDING) -> np.ndarray:
+def agree(first: ArrayLike, second: ArrayLike, scale: float = 0.0, tolerance: float = ROUNDING) -> np.ndarray:
     """Which margins are the same but for rounding. `scale` is the usual size of one. A NaN agrees with nothing."""
-    return np.isclose(first, second, rtol=tolerance, atol=tolerance * scale)
+    return np.asarray(np.isclose(first, second, rtol=tolerance, atol=tolerance * scale))
 
 
 def is_measured(margins: np.ndarray) -> np.ndarray:

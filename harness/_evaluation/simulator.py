@@ -7,7 +7,7 @@ import warnings
 from asyncio import CancelledError
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 from .._errors import ConfigError, HarnessError, RunError, describe
 from .diagnosis import why_misshapen
 from .forks import ending_forks
-from .noise import generator_states
+from .generators import Seen, Watch
+from .noise import FROZEN
 from .shipping import Parcel
 
 LONGEST_ERROR = 1000  # characters
@@ -29,6 +30,7 @@ class Batch:
 
     values: np.ndarray
     seeds: np.ndarray | None = None
+    watched: bool = False  # whether it matters if the call draws random numbers
 
 
 @dataclass(frozen=True)
@@ -40,44 +42,44 @@ class Outcome:
     error: str = ""
     noisy: bool = False
     warning: str = ""
+    unseeded: bool = False  # whether it drew numbers that the same seeds would not give again
 
 
 class Simulator:
     """Call it with a batch. To call it in another process, send `portable()` there.
 
-    Each thread that calls it enters the scenario's `resource` once, and `close` leaves them all. With `generators`, it
-    watches whether the margin draws from those or from the global ones.
+    Each thread that calls it enters the scenario's `resource` once, and `close` leaves them all. With a `watch`, it
+    tells whether the margin draws random numbers.
     """
 
     def __init__(
         self,
         margin: Callable[..., ArrayLike],
         resource: Callable[[], AbstractContextManager[Any]] | None = None,
-        generators: list[Any] | None = None,
+        watch: Watch | None = None,
     ) -> None:
-        self._margin, self._resource, self._generators = margin, resource, generators
+        self._margin, self._resource, self._watch = margin, resource, watch
         self._entered: dict[int, tuple[ExitStack, Any]] = {}  # by thread
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_entered": {}}
 
     def __call__(self, batch: Batch) -> Outcome:
-        self.open()
-        states = self._states()
-        values, started = batch.values.copy(), time.perf_counter()  # a margin may write to its argument
-        try:
-            output = self.output(values, batch.seeds)
-        except HarnessError:
-            raise
-        except (Exception, SystemExit, CancelledError) as error:
-            return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
-        margins, seconds = _margins(output, batch.values), time.perf_counter() - started
-        noisy = getattr(self._margin, "drew_noise", False) is True or states != self._states()
-        warning = getattr(self._margin, "output_warning", "")
-        return Outcome(margins, seconds, noisy=noisy, warning=warning if isinstance(warning, str) else "")
-
-    def _states(self) -> bytes | None:
-        return None if self._generators is None else generator_states(self._generators)
+        holders, is_seeded = [self._margin, self.open()], batch.seeds is not None
+        values, seen = batch.values.copy(), Seen()  # a margin may write to its argument
+        watching = self._watch.call(holders, batch.values, is_seeded, batch.watched) if self._watch else None
+        with watching or nullcontext(seen) as seen:
+            started = time.perf_counter()
+            try:
+                output = self.output(values, batch.seeds)
+            except HarnessError:
+                raise
+            except (Exception, SystemExit, CancelledError) as error:
+                return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
+            margins, seconds = _margins(output, batch.values), time.perf_counter() - started
+        noisy = getattr(self._margin, "drew_noise", False) is True or seen.drew
+        warning = FROZEN if seen.frozen else getattr(self._margin, "output_warning", "")
+        return Outcome(margins, seconds, "", noisy, warning if isinstance(warning, str) else "", seen.drew)
 
     @ending_forks
     def output(self, values: Any, seeds: np.ndarray | None) -> Any:

@@ -4,17 +4,21 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._config.settings import Settings
 from .._scenario.scenario import Scenario
 from .dispatch import Dispatch, Finished, Habits
+from .forgiveness import UNREPEATED
+from .generators import Watch
 from .history import FIRST_KEPT
+from .noise import FROZEN
 from .pacing import Pace
 from .request import Request
 from .simulator import Executor, Simulator
+
+DRAWS = "it draws random numbers"
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class _Exactly:
 
 
 class Workers:
-    """`simulating` is entered around every stretch of new calls. `generators` are as for `Simulator`."""
+    """`simulating` is entered around every stretch of new calls. `watch` is as for `Simulator`."""
 
     def __init__(
         self,
@@ -37,13 +41,13 @@ class Workers:
         settings: Settings,
         executor: Executor,
         simulating: Callable[[], AbstractContextManager[object]] = nullcontext,
-        generators: list[Any] | None = None,
+        watch: Watch | None = None,
     ) -> None:
         self.seconds = 0.0
-        self.simulator = Simulator(scenario.margin, scenario.resource, generators)
-        self.habits = Habits(repeats=True if scenario.deterministic else None)
-        self.drew_noise = False
-        self.warnings: dict[str, None] = {}  # from the margin, in order
+        self.simulator = Simulator(scenario.margin, scenario.resource, watch)
+        self.habits = Habits(True if scenario.deterministic else None, 1 if scenario.batch_size == 1 else None)
+        self.noise: str | None = None  # why the calls show the simulator to be noisy
+        self._warnings: dict[str, None] = {}  # from the margin, in order
         self._pace = Pace(scenario.dimension, scenario.batch_size)
         self._settings, self._executor, self._simulating = settings, executor, simulating
         self._started, self._is_fixed = False, scenario.batch_size is not None
@@ -62,19 +66,35 @@ class Workers:
                     self._started = True
                     self._executor.start(self.simulator, self._settings.workers)
                 retries = self._settings.retries
-                Dispatch(self._executor, pace, retries, self.habits, request.batch, observed, singles).run(rows)
+                exact = bool(request.size)
+                Dispatch(self._executor, pace, retries, self.habits, request.batch, observed, singles, exact).run(rows)
         finally:
             self.seconds += time.perf_counter() - started
 
     def observe(self, request: Request, batch: Finished) -> None:
         """Learn from a batch, of now or from before the run was resumed."""
-        self.drew_noise |= batch.noisy
-        if batch.warning:
-            self.warnings[batch.warning] = None
+        if batch.error.endswith(UNREPEATED) and not self.habits.repeats:
+            self.habits.repeats = False
+        if batch.noisy and not self.noise:
+            self.noise = "a call that went wrong ended otherwise when made again" if batch.error else DRAWS
+        if batch.warning == FROZEN:
+            self.noise = FROZEN
+        elif batch.warning:
+            self._warnings[batch.warning] = None
         if batch.seconds and not batch.error:
-            self.habits.takes_batches = True if len(batch.rows) > 1 else self.habits.takes_batches
+            self.habits.was_batched |= len(batch.rows) > 1
             if not request.size:
+                self.habits.plateaus.add(batch.margins)
                 self._pace.observe(len(batch.rows), batch.seconds)
+
+    @property
+    def warnings(self) -> list[str]:
+        if not (error := self.habits.size_error):
+            return list(self._warnings)
+        limit = (
+            f"The margin gets {self.habits.most_rows:,} row(s) at a time, as for more it raised {error.rstrip('.')}."
+        )
+        return [limit, *self._warnings]
 
     def close(self) -> None:
         with closing(self.simulator):  # an executor in this process calls it directly

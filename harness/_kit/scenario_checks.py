@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import HarnessError, describe
 from .._evaluation.diagnosis import why_failing, why_it_raised, why_misshapen
+from .._evaluation.noise import GROSS
 from .._evaluation.seeds import seeds_for
 from .checks import Mistake, Note, Skip, Suite
 from .monotone_check import leaves_monotone_unrefuted
@@ -125,6 +126,21 @@ def treats_each_row_alone(probe: Probe) -> None:
         raise Mistake(f"A row's margin depends on the size of the batch. {remedy}")
 
 
+def treats_each_failure_alone(probe: Probe) -> None:
+    if not probe.repeatable or probe.batch_size == 1:
+        raise Skip("The margin is not repeatable." if probe.batch_size > 1 else "It gets one row at a time.")
+    far = _far_rows(probe, EXTREME_DISTANCES[0])
+    failing = next((row for row in far if probe.attempt(row)[0] <= 0), None)
+    if failing is None:
+        raise Skip("No row that was tried fails.")
+    beside = probe.margins(np.array([probe.values[0], failing]), probe.seeds[[0, 0]])[0]
+    if not np.isclose(beside, probe.likely[0], rtol=GROSS):
+        raise Mistake(
+            f"The median's margin is {probe.likely[0]:.6g}, but {beside:.6g} beside a row that fails. Look for a loop "
+            "that stops when any row does, which hides the other rows' failures. Stop only when all have."
+        )
+
+
 def uses_its_seeds(probe: Probe) -> None:
     if not probe.repeatable:
         raise Skip("The margin is not repeatable.")
@@ -141,12 +157,16 @@ def uses_its_seeds(probe: Probe) -> None:
         )
 
 
-def copes_with_extreme_inputs(probe: Probe) -> None:
+def _far_rows(probe: Probe, distance: float) -> np.ndarray:
     dimension = probe.scenario.dimension
     directions = np.vstack([np.ones(dimension), np.random.default_rng(0).standard_normal(dimension)])
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return probe.scenario.to_physical(distance * np.vstack([directions, -directions]))
+
+
+def copes_with_extreme_inputs(probe: Probe) -> None:
     for distance in EXTREME_DISTANCES:
-        for row in probe.scenario.to_physical(distance * np.vstack([directions, -directions])):
+        for row in _far_rows(probe, distance):
             if fault := probe.attempt(row)[1]:
                 raise Note(
                     f"The margin gave {fault} at {probe.shown(row)}, {distance:g} deviations from the median. The "
@@ -164,7 +184,7 @@ def shows_how_near_failure_is(probe: Probe) -> None:
 
 
 def suite_for(probe: Probe) -> Suite:
-    others = [leaves_its_argument_alone, is_repeatable, treats_each_row_alone]
+    others = [leaves_its_argument_alone, is_repeatable, treats_each_row_alone, treats_each_failure_alone]
     others += [uses_its_seeds] * probe.seeded + [leaves_monotone_unrefuted] * bool(probe.scenario.monotone)
     return Suite(
         first=(can_be_sent_to_workers,),  # a run sends the margin before its first call, which may open a connection

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TypeVar
 
+from .._evaluation.noise import BY_BATCH, FROZEN
 from .findings import Bound, Findings
 
 SHAPES = ("monotone", "convex")
@@ -23,6 +24,19 @@ def caveat_of(bound: Bound, findings: Findings) -> str | None:
     return ASSUMED if needs_repeats(bound) and findings.repeatable == "assumed" else None
 
 
+def allow_for_forgiven(findings: F, errors: int) -> F:
+    """For a simulator that proved noisy after so many `errors` were taken to be passing ones."""
+    if not errors:
+        return findings
+    warning = (
+        f"{errors:,} error(s) were forgiven before the simulator proved noisy. Each may be a crash that a retry hid, "
+        "so there is no upper bound, and the estimate may be low. Draw all noise from `seeds`, or make it an input."
+    )
+    kept = findings.with_bounds(each for each in findings.every_bound() if each.side != "upper")
+    estimate = kept.estimate and replace(kept.estimate, interval=(kept.estimate.interval[0], 1.0))
+    return replace(kept, estimate=estimate, warnings=[warning, *kept.warnings])
+
+
 def allow_for_noise(findings: F, cause: str | None, declared: list[str], deterministic: bool = False) -> F:
     """`cause` is why the simulator is known to be noisy, and `declared` are the scenario's declarations."""
     if cause is None:
@@ -30,6 +44,15 @@ def allow_for_noise(findings: F, cause: str | None, declared: list[str], determi
     kept = replace(
         findings.with_bounds(each for each in findings.every_bound() if not needs_repeats(each)), repeatable="no"
     )
+    if cause == FROZEN:
+        return replace(kept.with_bounds([]), warnings=[FROZEN, *kept.warnings])
+    if cause == BY_BATCH:
+        warning = (
+            f"Calls that are repeated alone agree, but {cause}, as with a solver whose steps suit the whole batch. "
+            f"{'So no bound rests on a declaration. ' * any(name in SHAPES for name in declared)}"
+            "Set batch_size=1, or tighten the solver's tolerances."
+        )
+        return replace(kept, warnings=[warning, *kept.warnings])
     told = f"The simulator is {'declared deterministic, but is ' * deterministic}noisy: {cause}."
     if shapes := [name for name in declared if name in SHAPES]:
         warning = (

@@ -41,8 +41,8 @@ def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bo
     estimate, without, bounds = findings.estimate, findings.estimate_without_faults, findings.every_bound()
     if faults.passing:
         warning = (
-            f"{faults.passing:,} error(s) did not come back when the calls were made again. The simulator repeats "
-            f"itself, so they do not count as faults. The first: {faults.first_passing.rstrip('.')}."
+            f"{faults.passing:,} error(s) did not come back when the calls were made again. The simulator is taken to "
+            f"repeat itself, so they do not count as faults. The first: {faults.first_passing.rstrip('.')}."
         )
         findings = replace(findings, warnings=[*findings.warnings, warning])
     if not faults.count:

@@ -7,6 +7,7 @@ from typing import Literal
 from scipy.special import ndtri
 
 from .._config.settings import BY_COUNTING, BY_DEFAULT
+from .._evaluation.noise import BY_BATCH, FROZEN
 from .findings import Bound, Findings, Grade
 from .noise import caveat_of
 
@@ -54,6 +55,8 @@ def judged(
 
 def advice(findings: Findings, limit: float, calls: int, confidence: float) -> str:
     estimate, without = findings.estimate, findings.estimate_without_faults
+    if FROZEN in findings.warnings:
+        return "Draw the noise from `seeds`, or declare deterministic=True if there is none."
     if estimate and without is not None and without <= limit < estimate.interval[1]:
         return "The faults, counted as failures, stand in the way. Mend the simulator where it breaks."
     if findings.status == "not_converged":
@@ -87,6 +90,8 @@ def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: fl
         steps = [f"tighten the certified bound with budget={_rounded_up(4 * calls)}"]
     elif upper and upper.grade == "certified" and untested & {"monotone", "convex"}:
         steps = [f"use {BY_DEFAULT}, which certifies a bound from the declaration"]
+    elif any(BY_BATCH in warning for warning in findings.warnings):
+        steps = ["set batch_size=1 or tighten the solver's tolerances, and declare it monotone or convex, if it is"]
     elif findings.repeatable == "no":
         steps = ["make the simulator's noise an input, and declare the scenario monotone or convex, if it then is"]
     elif findings.assumptions:

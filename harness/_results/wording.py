@@ -34,7 +34,11 @@ def _figure(value: float, rounding: str) -> str:
 
 
 def percent(confidence: float) -> str:
-    return f"{100 * confidence:.10g}%" if round(confidence, 9) == confidence else f"{100 * confidence:.6g}%"
+    """A share of the risk, such as a third, is rounded down, and keeps two digits of the risk."""
+    if round(confidence, 9) == confidence:
+        return f"{100 * confidence:.10g}%"
+    digits = 1 - math.floor(math.log10(100 * (1 - confidence)))
+    return f"{math.floor(round(100 * confidence * 10**digits, 6)) / 10**digits:.15g}%"
 
 
 def basis(bound: Bound, confidence: float) -> str:

@@ -1,7 +1,7 @@
 """The files of one run, and the checks that let it be resumed."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,11 +18,13 @@ from .._report.plot_data import PlotData
 from .._results.findings import Findings
 from .._results.looks import Looks
 from .._results.result import Result
+from .._storage.crashes import CrashNotes
 from .._storage.fingerprint import Fingerprint
-from .._storage.folder import CRASH, FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, REUSED, Folder
+from .._storage.folder import FAILURES, FAULTS, JOURNAL, LOCK, PLOTS, REPORT, RESULT, REUSED, Folder
 from .._storage.manifest import MANIFEST, Look, Manifest, Restart
 from .._storage.results import finished_result, read_result
 from .._storage.user_modules import Sources
+from .exit_guard import noting_crashes
 from .job import Job
 from .reuse import read_reused, restore_reused, store_reused
 
@@ -39,6 +41,7 @@ class RunFolder(Folder):
     def __init__(self, path: Path, job: Job) -> None:
         super().__init__(path)
         self._job, self._sources = job, Sources()
+        self._crashes = CrashNotes(self.path)
         self.manifest = job.manifest()
         self.earlier_budget = job.settings.budget
 
@@ -68,19 +71,20 @@ class RunFolder(Folder):
                 self._require_same_draws(journal)
                 if self.extended or not self.finished:
                     journal.retry_outage()
-                crash = (self.path / CRASH).read_text(errors="replace") if self.holds(CRASH) else ""
-                job.connect(journal, reused, crash)
-                yield self
+                job.connect(journal, reused, self._crashes.load())
+                with noting_crashes(self._crashes) if job.calls_in_process else nullcontext():
+                    yield self
 
     def begin(self) -> None:
         """From here on the run adds to the folder. The result that it writes remains if the process is killed."""
+        self._crashes.save()
         if self.begun:
             return
         if self.finished:
             self.keep(RESULT, REPORT)
         self._write_manifest()
         self.write_json(RESULT, self.unfinished(Findings(status="interrupted")).to_dict())
-        self.remove(REPORT, PLOTS, CRASH)
+        self.remove(REPORT, PLOTS)
         self.begun = True
 
     def discard(self) -> None:

@@ -20,8 +20,10 @@ from .._evaluation.caller import Caller
 from .._evaluation.checks import LEAST_BUDGET, SimulatorChecks
 from .._evaluation.evaluator import Evaluator
 from .._evaluation.faults import Faults
+from .._evaluation.generators import Watch
 from .._evaluation.history import History
 from .._evaluation.journal import Journal
+from .._evaluation.noise import BY_BATCH
 from .._evaluation.records import Record
 from .._evaluation.request import Diverged
 from .._evaluation.samples import Samples
@@ -31,12 +33,12 @@ from .._evaluation.workers import Workers
 from .._registry import Choice, Registry
 from .._report.command_line import run_command
 from .._results.findings import Findings
-from .._results.noise import allow_for_noise, needs_repeats
+from .._results.noise import allow_for_forgiven, allow_for_noise, needs_repeats
 from .._results.result import Result
 from .._results.review import allow_for_faults, declarations, review
 from .._results.verdict import judged
 from .._scenario.scenario import Scenario
-from .._storage.fingerprint import generators_of
+from .._storage.fingerprint import generators_in
 from .._storage.manifest import Manifest, storable
 from .._storage.released_keys import typed, with_released_keys
 from ..hookspecs import Run
@@ -68,10 +70,10 @@ class Job:
             raise ConfigError(f"A margin that takes seeds can make at most {SEEDS:,} calls. Lower the budget.")
         self._blas = ThreadpoolController().select(user_api="blas")
         self._callers_threads = {pool["prefix"]: pool["num_threads"] for pool in self._blas.info()}
-        # Watching generators costs a little time, and only a declaration depends on it.
-        is_watched = bool(self.scenario.monotone or self.scenario.convex) and not self.scenario.deterministic
-        generators = generators_of(self.scenario) if is_watched else None
-        self._workers = Workers(self.scenario, settings, self._built["executor"], self._simulating, generators)
+        # Watching generators costs a little time, and only a declaration depends on every call.
+        always = bool(self.scenario.monotone or self.scenario.convex)
+        watch = None if self.scenario.deterministic else Watch(generators_in, always)
+        self._workers = Workers(self.scenario, settings, self._built["executor"], self._simulating, watch)
         self.before_storing: Callable[[], None] = lambda: None
         self.may_simulate = True
 
@@ -104,9 +106,9 @@ class Job:
         defaults = {kind: option_defaults(factories[kind][choice.name]) for kind, choice in self._choices.items()}
         return run_command(self.manifest(), defaults)
 
-    def connect(self, journal: Journal, reused: Samples | None, crash: str = "") -> None:
-        """`crash` is the error with which a call ended the run's process."""
-        self._workers.habits.crash = crash
+    def connect(self, journal: Journal, reused: Samples | None, crashes: list[str] | None = None) -> None:
+        """`crashes` are the errors with which calls ended the run's process. Each is removed as a call takes it on."""
+        self._workers.habits.crashes = [] if crashes is None else crashes
         self.journal, self._reused = journal, reused
         self._stream = steered_seed(self.settings.seed, reused)
         self.call_seed = self._stream if takes_seeds(self.scenario.margin) else None
@@ -139,7 +141,8 @@ class Job:
             hook.harness_progress(stage=stage, calls=calls, budget=budget)
 
         # A journal of format 1 begins with no checks, and would stop matching at once.
-        is_paid = not (getattr(built["estimator"], "draws_only", False) or (self.journal.has_format_1 and not restarts))
+        are_draws = getattr(built["estimator"], "draws_only", False)
+        is_paid = not (are_draws or (self.journal.has_format_1 and not restarts))
         is_paid &= budget - self.paid >= LEAST_BUDGET
         self.checks = SimulatorChecks(self.scenario, self._caller, self.history, on_progress, is_paid)
         evaluator = Evaluator(
@@ -166,7 +169,7 @@ class Job:
             raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
         findings = typed(findings, confidence)
         if evaluator.calls:
-            self.checks.close(any(map(needs_repeats, findings.every_bound())))
+            self.checks.close(any(map(needs_repeats, findings.every_bound())), are_draws)
         if self._reused and evaluator._reused_was_read:
             note = f"{len(self._reused):,} calls from {self.settings.reuse} served only to steer the search."
             return replace(findings, notes=[*findings.notes, note])
@@ -177,6 +180,10 @@ class Job:
     def calls(self) -> int:
         return self._caller.finished
 
+    @property
+    def calls_in_process(self) -> bool:
+        return self._options["executor"]["name"] == "serial"
+
     def with_faults(self, findings: Findings) -> Findings:
         handled = getattr(self._built["estimator"], "handles_faults", False)
         return allow_for_faults(findings, self.faults, self.calls, handled)
@@ -186,6 +193,8 @@ class Job:
         was_noisy = any(each.repeatable == "no" for each in earlier) and not scenario.deterministic
         cause = self.checks.noise or ("an earlier look showed it" if was_noisy else None)
         findings = allow_for_noise(findings, cause, declarations(scenario), scenario.deterministic)
+        if cause and cause != BY_BATCH and (self.call_seed is None or self._workers.habits.repeats is False):
+            findings = allow_for_forgiven(findings, self.faults.passing)
         findings = replace(findings, warnings=[*warnings, *findings.warnings])
         return review(findings, self.scenario, self.history.failures.points)
 

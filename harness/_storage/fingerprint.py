@@ -61,11 +61,11 @@ class Fingerprint:
         return cls(_digest(declared), code, walk.held.hexdigest()[:16], walk.built_in, bool(walk.code))
 
 
-def generators_of(scenario: Scenario) -> list[Any]:
-    """The random generators that the margin holds."""
-    walk = _Walk(Sources())
-    walk.explore(scenario.margin)
-    return walk.generators()
+def generators_in(holder: object) -> list[Any]:
+    """The random generators that a margin or a resource holds."""
+    search = _GeneratorSearch(Sources())
+    search.explore(holder)
+    return search.found
 
 
 class _Walk:
@@ -90,9 +90,6 @@ class _Walk:
                 waiting.extend(
                     (members.pop(name), 1) for members in self._modules for name in sorted(self._names & members.keys())
                 )
-
-    def generators(self) -> list[Any]:
-        return [each for each in self._seen.values() if isinstance(each, GENERATORS)]
 
     def _visit(self, value: Any, depth: int) -> list[Any]:
         if value is None or isinstance(value, str | bytes | int | float | complex | PurePath | np.generic):
@@ -170,6 +167,26 @@ class _Walk:
         for module in self._sources.imported_by(function.__code__, package, self._imported):
             self.code.add(_code_digest(module, []))
         return parts + [function.__globals__[name] for name in names if name in function.__globals__]
+
+
+class _GeneratorSearch(_Walk):
+    """Reads no table, as it may run between calls."""
+
+    def __init__(self, sources: Sources) -> None:
+        super().__init__(sources)
+        self.found: list[Any] = []
+
+    def _visit(self, value: Any, depth: int) -> list[Any]:
+        if isinstance(value, np.ndarray | bytes | str | float | int):
+            return []
+        return super()._visit(value, depth)
+
+    def _parts(self, value: Any) -> list[Any]:
+        torch = sys.modules.get("torch")
+        if isinstance(value, (*GENERATORS, getattr(torch, "Generator", random.Random))):
+            self.found.append(value)
+            return []
+        return [] if isinstance(value, getattr(torch, "Tensor", ())) else super()._parts(value)
 
 
 def _attributes(value: Any) -> Mapping[str, Any]:

@@ -6,15 +6,15 @@ exp(-n p).
 """
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 from scipy.special import gammainccinv, ndtr
 
 TAIL = np.inf
-# The widths of a shape's intervals, in deviations. A wider interval that is hit as seldom is less likely.
+# The least widths of a shape's intervals, in deviations.
 SHAPES = {"half_space": (TAIL,), "corner": (TAIL, TAIL, TAIL), "box": (1.0, 1.0), "window": (0.2, TAIL)}
 COARSE, FINE = 30, 400  # positions tried for each interval, and for the last one
+WIDER = 2 ** np.arange(0, 5.1, 0.125)  # factors; with few draws, a wider interval can be likelier and hit as seldom
 REACH = 4.5  # spreads; no draw lands beyond
 
 
@@ -31,17 +31,29 @@ def blind_spots(
 
 def _likeliest(widths: Sequence[float], batches: Sequence[tuple[float, int]], most_hits: float) -> float:
     far = REACH * max((spread for spread, _ in batches), default=1.0)
-    counts = [COARSE] * (len(widths) - 1) + [FINE]
-    starts = [
-        np.append(-far, np.linspace(-2, far, count)) if width == TAIL else np.linspace(-width / 2, far, count)
-        for width, count in zip(widths, counts, strict=True)
-    ]
+    spreads = np.array([1.0, *(spread for spread, _ in batches)])
+    draws = np.array([count for _, count in batches])
+    others = np.ones((1, len(spreads)))
+    for width in widths[:-1]:
+        others = (others[:, None] * _chances(width, far, COARSE, spreads).reshape(-1, len(spreads))).reshape(
+            -1, len(spreads)
+        )
+    last = _chances(widths[-1], far, FINE, spreads)
+    # Hits fall as the last interval moves out, so bisection finds the position just before it is missed.
+    weighted, kinds = others[:, None, 1:] * draws, np.arange(len(last))
+    low, high = np.zeros((len(others), len(last)), dtype=int), np.full((len(others), len(last)), last.shape[1])
+    while (high - low > 1).any():
+        middle = (low + high) // 2
+        missed = (weighted * last[kinds, middle, 1:]).sum(axis=2) <= most_hits
+        low, high = np.where(missed, low, middle), np.where(missed, middle, high)
+    return float((others[:, :1] * last[kinds, low, 0]).max(initial=1e-300))
 
-    def chances(spread: float) -> np.ndarray:
-        sides = [ndtr(-each / spread) - ndtr(-(each + w) / spread) for each, w in zip(starts, widths, strict=True)]
-        return reduce(np.multiply.outer, sides)
 
-    true = chances(1.0)
-    missed = sum((draws * chances(spread) for spread, draws in batches), np.zeros(true.shape)) <= most_hits
-    missed[..., :-1] |= missed[..., 1:]  # the limit lies between two positions, so the nearer one stands for it
-    return float(true[missed].max(initial=1e-300))
+def _chances(least: float, far: float, count: int, spreads: np.ndarray) -> np.ndarray:
+    """Of each width, at each position from the centre outwards, at each spread."""
+    if least == TAIL:
+        widths, starts = np.array([TAIL]), np.append(-far, np.linspace(-2, far, count))[None]
+    else:
+        widths = least * WIDER
+        starts = np.linspace(-widths / 2, far, count, axis=1)
+    return ndtr(-starts[..., None] / spreads) - ndtr(-(starts + widths[:, None])[..., None] / spreads)
