@@ -28,6 +28,7 @@ STAGE = "checking the simulator"
 RESERVED = 14  # calls: six to open, and eight to close or to explain a difference
 LEAST_BUDGET = 100  # with less, none is reserved
 MOST_ON_TOP = 1000  # calls; no test comes near this
+BEYOND = 1.1  # times a failure's distance from the median
 CODE_ERRORS = ("AttributeError", "IndexError", "KeyError", "NameError", "TypeError", "UnboundLocalError")
 BY_NOISE = "repeated calls gave other margins"
 SEEDS = "add a parameter `seeds`, and draw each row's noise from np.random.default_rng(seed)"
@@ -51,6 +52,10 @@ ORDERED = (
 )
 
 
+class DependentCalls(ConfigError):
+    """The calls so far are not what the margin gives for each row on its own, so no figure may ever rest on them."""
+
+
 class SimulatorChecks:
     """If they are not `paid` from the budget, there is no opening, and the closing calls are not journalled."""
 
@@ -67,6 +72,7 @@ class SimulatorChecks:
         self._evaluator = Evaluator(scenario, RESERVED, caller, on_progress, history=history)
         self._likely = np.random.default_rng(0).standard_normal((3, scenario.dimension)) * [[0], [1], [1]]
         self._median: float | None = None
+        self._scatter = 0.0  # between the opening's repeats
         self._difference: str | None = None  # why repeats differed
 
     @property
@@ -88,6 +94,7 @@ class SimulatorChecks:
             return
         together, scale = self._margins(self._likely, size), scale_of(alone)
         gaps = _gaps(alone, together, scale)
+        self._scatter = float(gaps.max())
         if gaps[:size].any() and size > 1:
             row = int(gaps[:size].argmax())
             self._explain(self._likely[:size], row, together[row], alone[row], scale, self._gross)
@@ -103,17 +110,13 @@ class SimulatorChecks:
         if len(sample) < 4:
             return
         is_ordered = are_draws and depends_on_order(sample.margins)
-        if self._difference == BY_NOISE:  # the opening has spent the calls on that
-            is_due = seems_stuck(sample.margins)
-        else:
-            is_due = bool(self.reserved) or was_batched or (needs_repeats and not self.noise)
-        if is_due or is_ordered:
+        if self.reserved or was_batched or is_ordered or (needs_repeats and not self.noise):
             if not self.reserved:
                 self._go_on_top()
             self._evaluator.announce(STAGE)
             self._repeat(sample, was_batched)
         if is_ordered:
-            raise ConfigError(ORDERED)
+            raise DependentCalls(ORDERED)
 
     def refuse_a_mistake(self) -> None:
         """If no call has worked, and the errors are those of a mistake in the code."""
@@ -170,15 +173,24 @@ class SimulatorChecks:
         nearest = sample[np.argsort(np.where(sample.failed, np.inf, sample.margins), kind="stable")[:3]]
         # Three whose outcome had no part in their choice, and two at which a little noise would change it.
         chosen = sample[[0, len(sample) // 2, -1]] + (failures[:1] + nearest)[:2]
-        alone = self._margins(chosen.points, 1)
-        if _gaps(alone, chosen.margins, scale).any():
-            self._explain_alone(sample, chosen, alone, scale, was_batched)
-        if was_batched:
+        # If the opening found noise, it has spent half of the calls on that.
+        was_noisy, suspect = self._difference == BY_NOISE, chosen.points[-1]
+        if not was_noisy or seems_stuck(sample.margins) or self._has_drifted():
+            alone = self._margins(chosen.points, 1)
+            if (gaps := _gaps(alone, chosen.margins, scale)).any():
+                self._explain_alone(sample, chosen, alone, scale, was_batched)
+                suspect = chosen.points[gaps.argmax()]
+        if was_batched and (self._scenario.batch_size or 2) > 1:
+            if not was_noisy and self._difference == BY_NOISE:
+                self._refuse_shared_noise(suspect)
             # A loop that stops at the first collision of any row hides the other failures.
             batch = failures[np.unique(np.linspace(0, len(failures) - 1, 3 * bool(failures)).astype(int))]
             self._repeat_together((batch + nearest)[: min(self._scenario.batch_size or 3, 3)], scale)
-        if was_batched and self._difference == BY_NOISE:
-            self._refuse_shared_noise(chosen.points[_gaps(alone, chosen.margins, scale).argmax()])
+
+    def _has_drifted(self) -> bool:
+        """Whether the median's margin has moved by far more than the opening's noise."""
+        assert self._median is not None
+        return abs(self._margins(self._likely[:1], 1)[0] - self._median) > max(APART * self._scatter, self._gross)
 
     def _explain_alone(
         self, sample: Samples, chosen: Samples, alone: np.ndarray, scale: float, was_batched: bool
@@ -193,7 +205,7 @@ class SimulatorChecks:
                 if changed := have_changed(self._margins, calls[:RECOUNTED], scale, self._gross):
                     # The first call ran alone, so no batch can be to blame.
                     is_state = apart[0] or not was_batched
-                    raise ConfigError(STATEFUL.format(*changed) if is_state else DEPENDENT.format(*changed[::-1]))
+                    raise DependentCalls(STATEFUL.format(*changed) if is_state else DEPENDENT.format(*changed[::-1]))
         gaps = _gaps(alone, chosen.margins, scale)
         is_steady = np.array_equal(alone, again, equal_nan=True) and not gaps[0]
         if was_batched and is_steady and (gaps <= self._allowed(chosen)).all():
@@ -207,13 +219,19 @@ class SimulatorChecks:
         gaps = _gaps(together, batch.margins, scale, MATERIAL)
         if not gaps.any():
             return
-        # Rounding can turn one outcome at the boundary, and a pass or fail margin then changes by much.
-        turned = (gaps > 0) & batch.failed & (together > 0)
-        are_hidden = turned.sum() >= max(batch.failed.sum() - 1, 1)
-        is_lone_flag = not are_hidden and len(np.unique(self._history.sample.without_faults().margins)) <= 2
-        excess = gaps - (allowed := self._allowed(batch))
-        row = int(np.where(turned if are_hidden else gaps > 0, excess, -np.inf).argmax())
-        self._explain(batch.points, row, together[row], None, scale, np.inf if is_lone_flag else allowed[row])
+        turned, allowed = (gaps > 0) & batch.failed & (together > 0), self._allowed(batch)
+        excess = gaps - allowed
+        row = int(np.where(turned if turned.any() else gaps > 0, excess, -np.inf).argmax())
+        limit = allowed[row]
+        if turned.sum() < 2 and len(np.unique(self._history.sample.without_faults().margins)) <= 2:
+            # Rounding can turn a pass or fail outcome at the boundary, but not one beyond it.
+            if turned.any() and (beyond := self._margins(points := BEYOND * batch.points, len(batch))[row]) > 0:
+                self._explain(points, row, beyond, None, scale, limit)
+            limit = np.inf
+        if self._difference != BY_NOISE:
+            self._explain(batch.points, row, together[row], None, scale, limit)
+        elif turned.any() and limit < np.inf:
+            self._explain(batch.points, row, together[row], batch.margins[row], scale, limit)
         self._note_difference(self._difference or (BY_BATCH if (excess <= 0).all() else BY_NOISE))
 
     def _explain(
@@ -222,7 +240,7 @@ class SimulatorChecks:
         """A row gave another margin in a batch. A steady gap of over `limit` is refused."""
         gap, singly, jointly = alone_and_together(self._margins, batch, row, together, alone, scale)
         if gap > limit:
-            raise ConfigError(DEPENDENT.format(singly[0], jointly[0]))
+            raise DependentCalls(DEPENDENT.format(singly[0], jointly[0]))
         if not all(agree(each, each[0], scale).all() for each in (singly, jointly)):
             self._note_difference(BY_NOISE)
         elif gap > MATERIAL * scale:
@@ -232,7 +250,7 @@ class SimulatorChecks:
 
     def _refuse_shared_noise(self, point: np.ndarray) -> None:
         if shares_noise(self._margins, point):
-            raise ConfigError(SHARED)
+            raise DependentCalls(SHARED)
 
     def _note_difference(self, cause: str) -> None:
         self._difference = BY_NOISE if self._difference == BY_NOISE else cause

@@ -14,7 +14,7 @@ CERTAIN = 1e-5  # a p-value
 APART = 10  # times the scatter of repeats, by which a margin must differ from them
 ROUNDS = 9  # noise keeps two outcomes apart this often with a chance of 4 ** -9 at most
 RECOUNTED = 40  # rows
-LEAST_LOST = 4  # of the first calls' margins
+LEAST_LOST = 4  # different margins of the first calls that are now one, if a simulator is to be called stuck
 
 
 def alone_and_together(
@@ -53,22 +53,22 @@ def have_changed(simulate: Simulate, calls: Samples, scale: float, least: float)
     """A margin in the run and alone, if these calls now differ by over `least`, as noise would not make them."""
     from scipy.stats import binom
 
-    before, again = calls.margins, simulate(calls.points, 1)
-    differ = ~np.isnan(again) & ~agree(again, before, scale, MATERIAL)
-    if not differ.any():
-        return None
-    example = float(before[differ][0]), float(again[differ][0])
-    with np.errstate(invalid="ignore"):
-        if not np.quantile(np.abs(again - before)[differ], 0.5, method="higher") > least:
-            return None
-    # Noise moves as many margins up as down, and gives the old margin again as often as the new one.
-    rose, count = int((again > before)[differ].sum()), int(differ.sum())
-    is_stuck = (again == again[0]).all() and len(again) >= RECOUNTED and len(set(before[:8][differ[:8]])) >= LEAST_LOST
-    if is_stuck or binom.cdf(min(rose, count - rose), count, 0.5) < CERTAIN:
-        return example
-    rows = np.flatnonzero(differ)[: (enough := math.ceil(-math.log2(CERTAIN)))]
-    is_steady = len(rows) == enough and all(agree(simulate(calls.points[[row]], 1), again[row], scale) for row in rows)
-    return example if is_steady else None
+    changes: list[tuple[float, float]] = []
+    margins, is_steady = set(), True
+    for done, (point, before) in enumerate(zip(calls.points, calls.margins.tolist(), strict=True), 1):
+        margins.add(again := float(simulate(point[None], 1)[0]))
+        if abs(again - before) > least:
+            changes.append((before, again))
+            is_steady = is_steady and bool(agree(simulate(point[None], 1), again, scale))
+        # Noise moves as many margins up as down, and gives the old margin again as often as the new one.
+        rose, count = sum(old < new for old, new in changes), len(changes)
+        against = 0 if is_steady else min(rose, count - rose)
+        is_stuck = len(margins) == 1 and len({old for old, _ in changes}) >= min(LEAST_LOST, done - LEAST_LOST)
+        if binom.cdf(against, count, 0.5) < CERTAIN or (is_stuck and done == RECOUNTED):
+            return changes[0]
+        if against > 2 or (count < done / 4 - 1 and not is_stuck):
+            break
+    return None
 
 
 def _orders(counts: list[int]) -> int:

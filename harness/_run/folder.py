@@ -29,6 +29,7 @@ from .job import Job
 from .reuse import read_reused, restore_reused, store_reused
 
 RESTORE = "Restore it, or start again in a new folder, where reuse=FOLDER lets these calls steer."
+DISCREDITED = "calls_discredited"  # in the diagnostics of a run that the checks refused
 
 
 class RunFolder(Folder):
@@ -190,12 +191,25 @@ class RunFolder(Folder):
         self._require_same_options(stored)
         self.in_doubt = self._is_in_doubt(stored.fingerprints)
         self.resumed, self.finished = True, finished_result(self.path)
+        if not self.finished:
+            self._require_sound_calls()
         self.earlier_budget = self.finished.options["budget"] if self.finished else stored.settings["budget"]
         looks = stored.looks
         if self.finished and not looks and not stored.restarts:  # format 1 lists none
             looks = [Look(0, self.earlier_budget, 1 - self.finished.confidence)]
         revised = {name: asked.settings[name] for name in REVISABLE}
         self.manifest = replace(stored, settings=stored.settings | revised, looks=looks)
+
+    def _require_sound_calls(self) -> None:
+        """A new process has fresh state, and a new batch size other batches, so the checks might now pass."""
+        try:
+            stopped = read_result(self.path / RESULT)
+        except ConfigError:  # it is missing or damaged, and will be rebuilt
+            return
+        if stopped.diagnostics.get(DISCREDITED):
+            raise ConfigError(
+                f"The calls in {self.path} cannot be used. {stopped.warnings[0]} Then start again in a new folder."
+            )
 
     def _require_same_options(self, stored: Manifest) -> None:
         asked = self.manifest

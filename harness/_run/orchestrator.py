@@ -12,6 +12,7 @@ import numpy as np
 from .._config.options import resolve_options
 from .._config.settings import Settings
 from .._errors import BudgetTooSmall, ConfigError, HarnessError, RunError
+from .._evaluation.checks import DependentCalls
 from .._evaluation.faults import LEAST_TO_STOP
 from .._evaluation.journal import Journal
 from .._evaluation.noise import declared_noise
@@ -24,7 +25,7 @@ from .._results.result import Result
 from .._results.review import declarations, share_spent, without_discredited_ends
 from .._results.verdict import judged
 from .._scenario.scenario import Scenario
-from .folder import RunFolder
+from .folder import DISCREDITED, RunFolder
 from .job import Job
 from .recovery import confirm_scenario, recover_inputs
 from .reuse import read_reused
@@ -164,4 +165,6 @@ def _decided_anew(folder: RunFolder, job: Job, stored: Result) -> Result:
 def _stopped_by(error: BaseException) -> Findings:
     if isinstance(error, KeyboardInterrupt):
         return Findings(status="interrupted")
+    if isinstance(error, DependentCalls):
+        return Findings(status="error", warnings=[str(error)], diagnostics={DISCREDITED: True})
     return Findings(status="error", warnings=[str(error) if isinstance(error, HarnessError) else repr(error)])

@@ -1,7 +1,11 @@
 """Noise voids a declaration, and no retry hides a crash that noise caused."""
 
+import itertools
+import os
 import random
+import subprocess
 import sys
+from contextlib import nullcontext
 
 import gymnasium
 import numpy as np
@@ -169,3 +173,120 @@ def test_resuming_hides_no_crash_that_ended_the_process(tmp_path):
     assert [launch(tmp_path, *each).wait() for each in (start, ["resume", "out"])] == [1, 0]
     faults = harness.load(tmp_path / "out").table().dropna(subset="error")
     assert len(faults) == 1 and faults.x.item() > 1 and "exited with code 0" in faults.error.item()
+
+
+def hidden(count):
+    """Noise that no watch can see, as in an outside program."""
+    return stats.norm.ppf((np.frombuffer(os.urandom(4 * count), np.uint32) + 0.5) / 2**32)
+
+
+PLATEAUS = {
+    "flag": lambda x, margins: np.full(len(x), 0.25),
+    "capped": lambda x, margins: np.minimum(margins, 0.15),
+    "noiseless branch": lambda x, margins: np.minimum(10 * margins, 2 + 0.2 * x[:, 1]),
+}
+
+
+@pytest.mark.parametrize(
+    ("shape", "error", "is_seen"),
+    [
+        *((shape, None, False) for shape in PLATEAUS),
+        ("flag", RuntimeError, False),
+        ("capped", RuntimeError, False),
+        ("noiseless branch", ZeroDivisionError, False),
+        ("noiseless branch", RuntimeError, True),
+    ],
+)
+def test_a_repeat_that_agrees_by_luck_hides_no_crash(shape, error, is_seen):
+    crashes = []
+
+    def margin(x):
+        noise = np.random.default_rng().normal(size=len(x)) if is_seen else hidden(len(x))
+        margins = 2.1 - 0.6 * x[:, 0] - 0.8 * noise
+        crashes.append((margins < 0).any())
+        if error and crashes[-1]:
+            raise error("diverged")
+        return np.where(margins < 0, np.nan, PLATEAUS[shape](x, margins))
+
+    result = harness.run(normal_scenario(margin, batch_size=1), estimator="naive_mc", budget=600)
+    assert result.upper is None or sum(crashes) - 3 <= result.faults <= sum(crashes)  # a retry may crash too
+
+
+def test_errors_that_were_forgiven_before_noise_showed_leave_no_upper_bound():
+    calls = itertools.count()
+
+    def margin(x):
+        if (call := next(calls)) in (20, 60):
+            raise RuntimeError("diverged")
+        return 9.123 - x[:, 0] + (call > 60) * hidden(1)
+
+    result = harness.run(normal_scenario(margin, batch_size=1), estimator="naive_mc", budget=70, require=0.5)
+    assert result.verdict == "undecided" and "1 error(s) were forgiven" in " ".join(result.warnings)
+    assert "deterministic=True" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("batch_size", [None, 200])
+@pytest.mark.parametrize("most", [1, 32])
+def test_a_batch_that_is_too_large_is_no_fault(most, batch_size):
+    def margin(x):
+        if len(x) > most:
+            raise MemoryError("too large")
+        return np.sign(2 - x[:, 0])
+
+    result = harness.run(
+        normal_scenario(margin, batch_size=batch_size), estimator="naive_mc", budget=2000 - 1500 // most
+    )
+    assert result.faults == 0 and "too large" in result.warnings[0]
+
+
+class Lazy:
+    def __call__(self, x):
+        self.rng = getattr(self, "rng", None) or np.random.default_rng()
+        return 4 - x[:, 0] - (self.rng.random(len(x)) < 1e-9)
+
+
+def drawing_from_torch(x):
+    import torch
+
+    return 4 - x[:, 0] - (torch.rand(len(x)).numpy() < 0)
+
+
+@pytest.mark.parametrize(
+    ("margin", "resource", "executor"),
+    [
+        (Lazy(), None, "serial"),
+        (Lazy(), None, "processes"),
+        (drawing_from_torch, None, "serial"),
+        (lambda x: 4 - x[:, 0] - (np.random.default_rng().random(len(x)) < 1e-9), None, "serial"),
+        (lambda x, resource: 4 - x[:, 0] - (resource.random() < 1e-9), lambda: nullcontext(random.Random()), "serial"),
+    ],
+)
+def test_rare_noise_is_seen_wherever_its_generator_is(margin, resource, executor):
+    scenario = normal_scenario(margin, 1, 1, resource=resource)
+    assert harness.run(scenario, estimator="naive_mc", budget=20, executor=executor).repeatable == "no"
+
+
+SCRIPT = """
+import ctypes, os, resource, signal, sys, numpy as np, harness
+from pathlib import Path
+from scipy import stats
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+def margin(x):
+    if len(x) > 1 or Path("armed").exists():
+        Path("armed").touch()
+        if deeds := Path("deeds").read_text().split():
+            Path("deeds").write_text(" ".join(deeds[1:]))
+            eval(deeds[0])
+    return 9 + np.random.default_rng().random(len(x))
+scenario = harness.Scenario("mine", {"x": stats.norm()}, margin)
+print(harness.run(scenario, estimator="naive_mc", budget=400, out="out", resume=True).faults)
+"""
+
+
+def test_resuming_from_python_counts_each_crash_and_no_kill(tmp_path):
+    deeds = ["ctypes.CDLL(None).exit(0)", "ctypes.string_at(0)", "os.kill(os.getpid(),signal.SIGKILL)", "os._exit(0)"]
+    (tmp_path / "deeds").write_text(" ".join(deeds))
+    (tmp_path / "script.py").write_text(SCRIPT)
+    runs = [subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True) for _ in range(5)]
+    assert [each.returncode for each in runs] == [1, -11, -9, 1, 0] and int(runs[-1].stdout) == 3
+    assert not {"crash.txt", ".last-words"} & {each.name for each in (tmp_path / "out").iterdir()}

@@ -36,6 +36,17 @@ def test_the_blind_spot_of_a_half_space_has_a_closed_form():
     assert blind_spots([], 0, 0.05, 1)["half_space"] > 0.999
 
 
+def test_the_blind_spot_of_few_draws_covers_wider_boxes():
+    batches, starts, widths = [(2.4, 18), (3.4, 61), (4.1, 43)], *np.mgrid[-3:3:0.05, 1:12:0.25].reshape(2, -1)
+
+    def chance(spread):  # of boxes with one side from -0.5 to 0.5, or with two equal sides
+        side = Q(starts / spread) - Q((starts + widths) / spread)
+        return np.append(side * (1 - 2 * Q(0.5 / spread)), side * side)
+
+    missed = sum(draws * chance(spread) for spread, draws in batches) <= -np.log(0.05)
+    assert chance(1)[missed].max() <= 1.03 * blind_spots(batches, 0, 0.05, 5)["box"]
+
+
 @given(
     st.sampled_from(list(SHAPES)),
     st.lists(st.floats(-3, 9), min_size=3, max_size=3),
