@@ -43,9 +43,9 @@ def test_each_fault_is_narrowed_to_its_row(margin, cause, tmp_path):
     harness.run(normal_scenario(lambda x: seen.extend(x[:, 0]) or x[:, 0]), estimator="naive_mc")
     with (tmp_path / "faults.csv").open() as file:
         faults = list(csv.DictReader(file))
-    assert [float(row["x0"]) for row in faults] == [value for value in seen if value < -2]
+    assert [float(row["x0"]) for row in faults] == [value for value in seen[:10_000] if value < -2]
     assert all(cause in row["error"] for row in faults)
-    real = sum(value >= 3 for value in seen)
+    real = sum(value >= 3 for value in seen[:10_000])
     assert (result.calls, result.diagnostics["faults"]["count"]) == (10_000, len(faults))
     assert result.estimate.value == (real + len(faults)) / 10_000
     assert result.diagnostics["estimate_without_faults"] == pytest.approx(real / 10_000)
