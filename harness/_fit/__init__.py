@@ -1,1 +1,1 @@
-"""Fits input distributions and a Gaussian copula to a table of data."""
+"""Fits input distributions and their dependence to a table of data."""

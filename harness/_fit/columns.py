@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -11,12 +11,14 @@ from scipy import stats
 from .._errors import ConfigError, unknown
 from ..tables import Table
 from ..tables.reader import FOOTER_ROWS
+from .labels import coded, tidy_name, unlike_a_category
+from .weights import effective_rows, may_be_weights, read_weights
 
 LEAST_ROWS = 20
 LEAST_DISTINCT = 4  # with fewer, any family of three parameters fits exactly
-CATEGORIES = 7  # a column with no more distinct values is most likely a code or a flag
 MOST_COLUMNS = 1000  # their correlation matrix must fit in an inputs file
 LARGEST = 1e100  # beyond this a value is a logger's mark for "none", and its square nears overflow
+LIGHTEST = 1e-12  # of the largest weight; a lighter row is lost in any sum
 UNIX_TIMES = (1e9, 2.2e9)  # seconds: the years 2001 to 2039
 
 _LABEL = re.compile(r"(?i:(^|[\W_])(id|uuid|index|timestamp|date|datetime)$)|[a-z](Id|ID)$")
@@ -27,21 +29,66 @@ _CLOCK = re.compile(r"(?i)(^|[\W_])(t|time|frame|no|nr|number)($|[\W_])")
 
 @dataclass(frozen=True)
 class Column:
-    """`values`, (rows,), has NaN for a missing cell."""
+    """`values`, (rows,), has NaN for a missing cell, and for a category indices of `labels`. `weights` are positive."""
 
     name: str
     values: np.ndarray
+    weights: np.ndarray
+    labels: tuple[str, ...] = ()
 
     def present(self) -> np.ndarray:
         return self.values[~np.isnan(self.values)]
 
 
-def tidy_name(name: str) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in name).split())
+@dataclass(frozen=True)
+class Choice:
+    """`left_out` has a note on each column that is no input, except the `ambiguous`, which may hold weights."""
+
+    columns: list[Column]
+    left_out: list[str]
+    ambiguous: list[str]
 
 
-def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], list[str]]:
-    """The `wanted` columns, or else all that look like random inputs; and a note on each that is left out."""
+def choose_columns(table: Table, wanted: Sequence[str], weighted_by: str | None) -> Choice:
+    """The `wanted` columns, or else all that look like random inputs. Rows of no weight are dropped."""
+    names = _names(table, [*wanted, *filter(None, [weighted_by])])
+    weights = _weights(table, names, wanted, weighted_by)
+    kept = slice(None) if weights.min() > LIGHTEST else weights > LIGHTEST
+    indices = [index for name in dict.fromkeys(wanted) for index, each in enumerate(names) if each == name]
+    columns: dict[str, Column] = {}
+    notes, ambiguous, weights = [], [], weights[kept]
+    for index in indices or [index for index, name in enumerate(names) if name != weighted_by]:
+        column, text = Column(names[index], table.values[kept, index], weights), table.text.get(index)
+        if text and _GROUPED.fullmatch(text[1]):  # meant as a number, so it is reported and not left out
+            _require_clean(column, text, table.lines[kept])
+        if index in table.words and _is_text(column):
+            codes, labels = coded(replace(table.words[index], codes=table.words[index].codes[kept]))
+            column, text = Column(column.name, codes, weights, labels), None
+        reason = _unusable(column, text) or (None if wanted else _unlikely(column))
+        if reason and wanted:
+            raise ConfigError(f"Cannot fit the column {column.name!r}: {reason}. Correct it, or leave it out.")
+        if reason:
+            notes.append(f"{column.name!r}: {reason}")
+        elif not (wanted or weighted_by or column.labels) and may_be_weights(column.name):
+            ambiguous.append(column.name)
+        else:
+            _require_clean(column, text, table.lines[kept])
+            if columns.setdefault(column.name, column) is not column:
+                raise ConfigError(f"Two columns are called {column.name!r}. Rename one.")
+    if not columns:
+        notes += [f"{name!r}: it may hold sampling weights" for name in ambiguous]
+        raise ConfigError(f"No column can be fitted. {'. '.join(notes[:10])}. Correct the file, or use --column.")
+    if len(columns) > MOST_COLUMNS:
+        raise ConfigError(f"{len(columns):,} columns are too many. Choose up to {MOST_COLUMNS:,} with --column.")
+    numeric = [
+        Column(name, table.values[:, names.index(name)], weights) for name in columns if not columns[name].labels
+    ]
+    _refuse_summaries(numeric, table)
+    _refuse_totals(numeric, table.lines)
+    return Choice(list(columns.values()), notes, ambiguous)
+
+
+def _names(table: Table, needed: list[str]) -> list[str]:
     if table.titled and not table.names:
         raise ConfigError(
             f"The text above line {table.lines[0]} does not name the {table.values.shape[1]} columns. Give each a name "
@@ -51,70 +98,71 @@ def choose_columns(table: Table, wanted: Sequence[str]) -> tuple[list[Column], l
         raise ConfigError(f"The table has {len(table.values)} row(s), and a fit needs {LEAST_ROWS}. Get more data.")
     header = table.names or [""] * table.values.shape[1]
     names = [tidy_name(name) or f"column_{index + 1}" for index, name in enumerate(header)]
-    if strangers := [name for name in wanted if name not in names]:
+    if strangers := [name for name in needed if name not in names]:
         raise unknown("column", strangers[0], names)
-    indices = [index for name in dict.fromkeys(wanted) for index, each in enumerate(names) if each == name]
-    columns: dict[str, Column] = {}
-    notes = []
-    for index in indices or range(len(names)):
-        column, text = Column(names[index], table.values[:, index]), table.text.get(index)
-        if text and _GROUPED.fullmatch(text[1]):  # meant as a number, so it is reported and not left out
-            _require_clean(column, text, table.lines)
-        reason = _unusable(column, text) or (None if wanted else _unlikely(column))
-        if reason and wanted:
-            raise ConfigError(f"Cannot fit the column {column.name!r}: {reason}. Correct it, or leave it out.")
-        if reason:
-            notes.append(f"{column.name!r}: {reason}")
-            continue
-        _require_clean(column, text, table.lines)
-        if columns.setdefault(column.name, column) is not column:
-            raise ConfigError(f"Two columns are called {column.name!r}. Rename one.")
-    if not columns:
-        raise ConfigError(f"No column can be fitted. {'. '.join(notes[:10])}. Correct the file, or use --column.")
-    if len(columns) > MOST_COLUMNS:
-        raise ConfigError(f"{len(columns):,} columns are too many. Choose up to {MOST_COLUMNS:,} with --column.")
-    _refuse_summaries(list(columns.values()), table)
-    _refuse_totals(list(columns.values()), table.lines)
-    return list(columns.values()), notes
+    return names
+
+
+def _weights(table: Table, names: list[str], wanted: Sequence[str], name: str | None) -> np.ndarray:
+    if name is None:
+        return np.ones(len(table.values))
+    if name in wanted:
+        raise ConfigError(f"{name!r} cannot be both the weights and an input. Remove --column {name}, or --weights.")
+    if names.count(name) > 1:
+        raise ConfigError(f"Two columns are called {name!r}. Rename one.")
+    weights = read_weights(table, names.index(name), name)
+    if (rows := effective_rows(weights)) < LEAST_ROWS - 0.5:
+        raise ConfigError(
+            f"The weights in {name!r} are so uneven that the table is worth {rows:.0f} row(s), and a fit needs "
+            f"{LEAST_ROWS}. Check the largest, on line {table.lines[weights.argmax()]}, or get more data."
+        )
+    return weights
+
+
+def _is_text(column: Column) -> bool:
+    """Of a column with some text. With more numbers, the text is taken for spoilt numbers."""
+    return len(column.present()) < max(len(column.values) / 10, 2)
 
 
 def _unusable(column: Column, text: tuple[int, str] | None) -> str | None:
     values = column.present()
-    if text and len(values) < max(len(column.values) / 10, 2):
-        return f"it holds text, such as {text[1][:40]!r} on line {text[0]}"
+    if text and _is_text(column):
+        return f"it holds free text, such as {text[1][:40]!r} on line {text[0]}"
     if len(values) < LEAST_ROWS:
-        return f"it has {len(values)} numbers, and a fit needs {LEAST_ROWS}"
-    if (distinct := len(np.unique(values))) < LEAST_DISTINCT:
-        return "it is constant" if distinct == 1 else f"it has only {distinct} distinct values"
+        return f"it has {len(values)} {'labels' if column.labels else 'numbers'}, and a fit needs {LEAST_ROWS}"
+    if values.min() == values.max():
+        return "it is constant"
     if column.name == "margin":
         return "an input cannot be called 'margin'"
     return None
 
 
 def _unlikely(column: Column) -> str | None:
+    if column.labels:
+        named = "it looks like an id" if _LABEL.search(column.name) else None
+        reason = named or unlike_a_category(column.name, column.values, column.labels)
+        return reason and f"{reason} (--column fits it anyway)"
     values = column.present()
     distinct = np.unique(values)
-    if len(distinct) <= CATEGORIES:
-        return f"it has only {len(distinct)} distinct values, like a code (--column fits it anyway)"
     with np.errstate(all="ignore"):
         steps, moves = np.diff(distinct), np.diff(values)
         counts_rows = len(distinct) == len(values) and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
     in_order = (moves >= 0).all() or (moves <= 0).all()
     unix_time = any(UNIX_TIMES[0] < distinct[0] / unit < distinct[-1] / unit < UNIX_TIMES[1] for unit in (1, 1e3, 1e9))
-    named = _LABEL.search(column.name) and ((distinct == distinct.round()).all() or in_order or unix_time)
-    if counts_rows or named or (in_order and (unix_time or _CLOCK.search(column.name))):
+    is_id = _LABEL.search(column.name) and ((distinct == distinct.round()).all() or in_order or unix_time)
+    if counts_rows or is_id or (in_order and (unix_time or _CLOCK.search(column.name))):
         return "it looks like an id or a timestamp (--column fits it anyway)"
     return None
 
 
 def _require_clean(column: Column, text: tuple[int, str] | None, lines: np.ndarray) -> None:
-    """Cells such as '>100' or '1,204.5' are often the extremes, so dropping them would thin a tail."""
+    """Cells such as '>100' are often the extremes, so dropping them would thin a tail."""
     if len(huge := np.flatnonzero(np.abs(column.values) > LARGEST)):
         text = text or (int(lines[huge[0]]), f"{column.values[huge[0]]:g}")
     if text:
         raise ConfigError(
             f"Line {text[0]} has {text[1][:40]!r} among the numbers of the column {column.name!r}. Write a plain "
-            "number, without units or separators of thousands; empty the cell if the value is missing; or choose "
+            "number, with no unit or separator of thousands; empty the cell if the value is missing; or choose "
             "other columns with --column."
         )
 
@@ -129,7 +177,7 @@ def _refuse_summaries(columns: list[Column], table: Table) -> None:
         if len(label.split()) <= 2 and not _EXTREME.search(label):
             raise refusal
         row = int(np.searchsorted(table.lines, line))
-        cells = [(each.values[row], Column("", each.values[:row]).present()) for each in columns]
+        cells = [(each.values[row], replace(each, values=each.values[:row]).present()) for each in columns]
         for statistic in (np.sum, np.mean, np.median, np.min, np.max, np.size, stats.tstd, stats.tvar):
             matches = [_shows(value, statistic(above), above) for value, above in cells if not np.isnan(value)]
             if matches and all(matches):

@@ -1,38 +1,41 @@
-"""The candidate distributions, each fitted by maximum likelihood and ranked by Schwarz's criterion (BIC).
+"""The candidate families, and how a search moves their parameters.
 
 No candidate's support ends where the data does, since that would give every failure beyond it probability 0.
 """
 
 import math
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.optimize import least_squares
 
-from .._errors import ConfigError
-from .._scenario.inputs_file import family_of, parameter_names
-from .cells import Cells
+from .._scenario.inputs_file import parameter_names
+from .cells import QUARTILES, Cells
+from .law import Limits
 
-QUARTILES = np.array([0.25, 0.5, 0.75])
-MOST_STEPS = 40
 MOST_VALUES = 2000  # given to SciPy's own fitting, for a family that is not a candidate
-DIGITS = 6
+NORMAL_RANGE = 1.349  # between the quartiles, in deviations
+FURTHEST = 12.0  # that a search moves the logarithm of a scale, or a median past the data in interquartile ranges
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`shapes` gives each one's least, first and greatest value. With a `sign`, the support ends at 0."""
+    """`shapes` gives each one's least, first and greatest value.
+
+    With a `sign`, the support ends at 0, and `shape_for` guesses the shape from the deviation of the logarithm.
+    """
 
     shapes: dict[str, tuple[float, float, float]] = field(default_factory=dict)
     sign: int = 0
+    shape_for: Callable[[float], float] | None = None
+    mixes: bool = False
 
 
 # SciPy follows the tails of each to 30 deviations or more, which rules out fisk and skewnorm.
 CANDIDATES = {
-    "norm": Candidate(),
+    "norm": Candidate(mixes=True),
     "logistic": Candidate(),
     "laplace": Candidate(),
     "gumbel_r": Candidate(),
@@ -40,102 +43,100 @@ CANDIDATES = {
     "t": Candidate({"df": (1, 8, 200)}),
     "johnsonsu": Candidate({"a": (-8, 0.1, 8), "b": (0.4, 2, 30)}),
     "expon": Candidate(sign=1),
-    "lognorm": Candidate({"s": (1e-3, 0.5, 10)}, sign=1),
-    "gamma": Candidate({"a": (0.05, 4, 1e4)}, sign=1),
-    "weibull_min": Candidate({"c": (0.1, 2, 200)}, sign=1),
-    "weibull_max": Candidate({"c": (0.1, 2, 200)}, sign=-1),
+    "lognorm": Candidate({"s": (1e-3, 0.5, 10)}, 1, lambda spread: spread, mixes=True),
+    "gamma": Candidate({"a": (0.05, 4, 1e4)}, 1, lambda spread: spread**-2 + 0.3, mixes=True),
+    "weibull_min": Candidate({"c": (0.1, 2, 200)}, 1, lambda spread: 1.17 / spread),
+    "weibull_max": Candidate({"c": (0.1, 2, 200)}, -1, lambda spread: 1.17 / spread, mixes=True),
 }
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """A `scipy.stats` family with its parameters. A lower `criterion` is better."""
+class ByQuartiles:
+    """Moves a candidate's median and spread, not loc and scale, so that a shape does not drag them along."""
 
-    family: str
-    parameters: dict[str, float]
-    criterion: float
+    def __init__(self, family: str, cells: Cells) -> None:
+        self.family, self._candidate = family, CANDIDATES[family]
+        low, self._median, high = cells.quantiles(QUARTILES)
+        self._range = high - low
+        ranges = np.array(list(self._candidate.shapes.values())).reshape(-1, 3)
+        self._logged = ranges[:, 0] > 0
+        least, self._first, most = np.where(self._logged[:, None], np.log(np.abs(ranges)), ranges).T
+        ends = [] if self._candidate.sign else [(np.array([cells.least, cells.most]) - self._median) / self._range]
+        self.least = np.r_[least, [end[0] - FURTHEST for end in ends], -FURTHEST]
+        self.most = np.r_[most, [end[1] + FURTHEST for end in ends], FURTHEST]
 
-    def frozen(self) -> Any:
-        return getattr(stats, self.family)(**self.parameters)
+    def start(self, quartiles: np.ndarray) -> np.ndarray:
+        """A position whose law has about these quartiles."""
+        low, median, high = quartiles
+        if not self._candidate.sign:
+            return np.r_[self._first, (median - self._median) / self._range, np.log((high - low) / self._range)]
+        guess = self._candidate.shape_for
+        shapes = [np.log(guess(np.abs(np.log(high / low)) / NORMAL_RANGE))] if guess else []
+        return np.r_[shapes, np.log(median / self._median)]
 
-
-def ranked_fits(name: str, values: np.ndarray, cells: Cells, forced: str | None) -> list[Fitted]:
-    """The `forced` family alone, or else every candidate that suits the signs of the values, best first."""
-    families = [family_of(name, forced).name] if forced else list(CANDIDATES)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):  # a poor candidate overflows, and then loses
-        warnings.simplefilter("ignore")
-        fits = [fit for family in families if (fit := _fitted(family, values, cells, bool(forced)))]
-    if not fits:
-        raise ConfigError(
-            f"{forced or 'Any family'} cannot be fitted to {name!r}, which runs from {cells.least:g} to "
-            f"{cells.most:g}, so that it covers every value. Choose another with --family."
-        )
-    return sorted(fits, key=lambda fit: fit.criterion)
-
-
-def _fitted(name: str, values: np.ndarray, cells: Cells, forced: bool) -> Fitted | None:
-    family, candidate = getattr(stats, name), CANDIDATES.get(name)
-    try:
-        if candidate and min(candidate.sign * cells.least, candidate.sign * cells.most) >= 0:
-            exact = _by_cells(family, candidate, cells)
-        elif not forced:
-            return None
-        else:
-            exact = _uniform(cells) if name == "uniform" else _by_scipy(family, values)
-    except (ArithmeticError, ValueError, RuntimeError):
-        return None
-    # Rounding can push an end of the support that sits on the data past it.
-    for parameters in (_rounded(exact), {key: float(value) for key, value in exact.items()}):
-        start, end = family.support(**parameters)
-        if np.isfinite(list(parameters.values())).all() and start <= cells.least and cells.most <= end:
-            break
-    else:
-        return None
-    deviance = float(np.square(cells.residuals(family, parameters)).sum())
-    return Fitted(name, parameters, deviance + len(parameters) * math.log(cells.rows))
+    def parameters(self, position: np.ndarray) -> dict[str, Any]:
+        """For positions (..., p), each parameter as (..., 1)."""
+        free = [position[..., [index]] for index in range(position.shape[-1])]
+        named = zip(self._candidate.shapes, self._logged, free, strict=False)
+        shapes = {name: np.exp(value) if logged else value for name, logged, value in named}
+        first, middle, third = np.split(getattr(stats, self.family).ppf(QUARTILES, **shapes), 3, axis=-1)
+        if self._candidate.sign:
+            return shapes | {"scale": self._median / middle * np.exp(free[-1])}
+        scale = self._range / (third - first) * np.exp(free[-1])
+        return shapes | {"loc": self._median + self._range * free[-2] - scale * middle, "scale": scale}
 
 
-def _by_cells(family: Any, candidate: Candidate, cells: Cells) -> dict[str, float]:
-    """The search moves the median and the spread, not loc and scale, so that a shape does not drag them along."""
-    low, median, high = cells.quartiles
-    ranges = np.array(list(candidate.shapes.values())).reshape(-1, 3)
-    logged = ranges[:, 0] > 0
+class Anchored:
+    """Moves any family's parameters from `anchor`, except those that would move an end of its support."""
 
-    def parameters_at(position: np.ndarray) -> dict[str, float]:
-        free = position[: len(ranges)]
-        shapes = dict(zip(candidate.shapes, np.where(logged, np.exp(free), free), strict=True))
-        first, middle, third = family.ppf(QUARTILES, **shapes)
-        if candidate.sign:
-            return shapes | {"scale": median / middle * np.exp(position[-1])}
-        scale = (high - low) / (third - first) * np.exp(position[-1])
-        return shapes | {"loc": median + (high - low) * position[-2] - scale * middle, "scale": scale}
+    def __init__(self, family: str, anchor: dict[str, float]) -> None:
+        self.family, self._anchor = family, anchor
+        self._units = {name: anchor["scale"] if name == "loc" else abs(value) or 1.0 for name, value in anchor.items()}
+        support = getattr(stats, family).support
+        self.free = [
+            name
+            for name, value in anchor.items()
+            if support(**anchor | {name: value + 0.01 * self._units[name]}) == support(**anchor)
+        ]
+        self.least, self.most = np.full(len(self.free), -FURTHEST), np.full(len(self.free), FURTHEST)
 
-    placing = np.tile([-np.inf, 0, np.inf], (1 if candidate.sign else 2, 1))
-    least, first, most = np.vstack([np.where(logged[:, None], np.log(ranges), ranges), placing]).T
-    best = least_squares(
-        lambda position: cells.residuals(family, parameters_at(position)),
-        first,
-        bounds=(least, most),
-        ftol=1e-6,
-        max_nfev=MOST_STEPS,
-    )
-    return parameters_at(best.x)
+    def start(self, quartiles: np.ndarray) -> np.ndarray:
+        return np.zeros(len(self.free))
+
+    def parameters(self, position: np.ndarray) -> dict[str, Any]:
+        """For positions (..., p), each parameter as (..., 1)."""
+        moved = {name: np.full((*position.shape[:-1], 1), value) for name, value in self._anchor.items()}
+        for index, name in enumerate(self.free):
+            moved[name] = moved[name] + self._units[name] * position[..., [index]]
+        return moved
 
 
-def _uniform(cells: Cells) -> dict[str, float]:
-    """The unbiased ends, one mean gap beyond the data."""
-    gap = (cells.most - cells.least) / (cells.rows - 1)
-    return {"loc": cells.least - gap, "scale": cells.most - cells.least + 2 * gap}
+Placement = ByQuartiles | Anchored
 
 
-def _by_scipy(family: Any, values: np.ndarray) -> dict[str, float]:
-    if len(values) > MOST_VALUES:
-        values = np.quantile(values, np.linspace(0, 1, MOST_VALUES))
-    return dict(zip(parameter_names(family), family.fit(values), strict=True))
+def candidates(cells: Cells, limits: Limits) -> list[Placement]:
+    """Those whose support, once truncated, is the whole of `limits`."""
+    suited = {0: True, 1: limits[0] >= 0, -1: limits[1] <= 0}
+    placed: list[Placement] = [ByQuartiles(name, cells) for name, each in CANDIDATES.items() if suited[each.sign]]
+    return placed + [_spanning(name, limits) for name in ("uniform", "beta") if np.isfinite(limits).all()]
 
 
-def _rounded(parameters: dict[str, float]) -> dict[str, float]:
-    """To a few digits, and more where the location is far from 0 for its scale."""
-    ratio = abs(parameters.get("loc", 0.0) / parameters["scale"]) if parameters["scale"] else 0.0
-    extra = int(math.log10(ratio)) if 1 < ratio < math.inf else 0
-    return {name: float(f"{value:.{DIGITS + extra}g}") for name, value in parameters.items()}
+def forced(family: str, cells: Cells, limits: Limits, values: np.ndarray, weights: np.ndarray) -> Placement:
+    """Any family that the user names. One that cannot cover the data from 0 is shifted."""
+    if (candidate := CANDIDATES.get(family)) and min(candidate.sign * cells.least, candidate.sign * cells.most) >= 0:
+        return ByQuartiles(family, cells)
+    if family in ("uniform", "beta") and np.isfinite(limits).all():
+        return _spanning(family, limits)
+    if family == "uniform":
+        gap = (cells.most - cells.least) / (len(values) - 1)  # the unbiased ends are one mean gap beyond the data
+        return _spanning(family, (cells.least - gap, cells.most + gap))
+    if len(values) > MOST_VALUES or np.ptp(weights):
+        values = np.quantile(values, np.linspace(0, 1, MOST_VALUES), weights=weights, method="inverted_cdf")
+        values[[0, -1]] = cells.least, cells.most
+    distribution = getattr(stats, family)
+    return Anchored(family, dict(zip(parameter_names(distribution), map(float, distribution.fit(values)), strict=True)))
+
+
+def _spanning(family: str, limits: Limits) -> Anchored:
+    low, high = limits
+    scale = high - low if low + (high - low) >= high else math.nextafter(high - low, math.inf)
+    return Anchored(family, ({"a": 1.0, "b": 1.0} if family == "beta" else {}) | {"loc": low, "scale": scale})

@@ -1,156 +1,114 @@
-"""One column's distribution, and the reasons to doubt it."""
+"""One column's law, or its law for each label of the category that it depends on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from .cells import Cells
-from .columns import Column
-from .families import Fitted, ranked_fits
+from .columns import LEAST_DISTINCT, LEAST_ROWS, Column
+from .curves import CurveFit
+from .law import Curve, Law
+from .resampling import Resamples
+from .support import Support
 
-SIDES = ("lower", "upper")
-CLOSE_CRITERION = 6.0  # a smaller gap in BIC is not strong evidence against a family
-FAR = 1e-6  # the tail probability at which families are compared
-WORST_DISAGREEMENT = 10.0
-TAIL = 0.1  # of the rows
-SIGNIFICANCE = 2e-4  # for each of a tail's counts, which are many but overlap
-WORST_RATIO = 1.5  # a count that is off by less does not matter, however significant
-WORST_GAP = 0.03  # between the fitted and the observed share below a value
-KOLMOGOROV = 1.63  # over the root of the rows: that gap's 1% point
-PILED = 0.02  # of the rows, at one end
-NOTABLE_MASS = 1e-9  # below a sign that the data never has
-SERIAL = 0.5  # the rank correlation of neighbouring rows
+
+@dataclass(frozen=True)
+class Case:
+    """A law from the rows with the indices `rows`. Each has a bin of the support, and `shares` are the bins'."""
+
+    rows: np.ndarray
+    bins: np.ndarray
+    shares: np.ndarray
+    curve: CurveFit | None
 
 
 @dataclass(frozen=True)
 class ColumnFit:
-    """`rivals` fit about as well as `best`."""
+    """`cases` has one for each label of `parent`, or else one under the empty label.
+
+    The labels in `pooled` had too few rows, and take the law or the curve of all rows.
+    """
 
     column: Column
-    cells: Cells
-    best: Fitted
-    rivals: list[Fitted]
+    support: Support
+    parent: Column | None
+    cases: dict[str, Case]
+    pooled: list[str]
 
     @classmethod
-    def of(cls, column: Column, forced: str | None) -> "ColumnFit":
-        values = column.present()
-        cells = Cells.of(values)
-        best, *others = ranked_fits(column.name, values, cells, forced)
-        return cls(column, cells, best, [each for each in others if each.criterion < best.criterion + CLOSE_CRITERION])
+    def of(
+        cls, column: Column, support: Support, parent: Column | None = None, family: str | None = None
+    ) -> "ColumnFit":
+        present, other = np.flatnonzero(~np.isnan(column.values)), len(support.points)
+        bins, pooled = support.bins(column.values), []
 
-    @cached_property
-    def distribution(self) -> Any:
-        return self.best.frozen()
+        @cache
+        def shared_curve() -> CurveFit:
+            return CurveFit.of(repr(column.name), column, present[bins[present] == other], support.limits, family)
 
-    def counts_beyond(self, side: str) -> tuple[np.ndarray, np.ndarray]:
-        """The rows beyond each edge of the cells on that side, and the fitted chance of being there."""
-        below = np.cumsum(self.cells.counts)[:-1]
-        with np.errstate(all="ignore"):
-            if side == "lower":
-                return below, self.distribution.cdf(self.cells.edges)
-            return self.cells.rows - below, self.distribution.sf(self.cells.edges)
+        def case(label: str, rows: np.ndarray) -> Case:
+            if len(rows) < LEAST_ROWS:
+                pooled.append(label)
+                rows = present
+            rest, curve = rows[bins[rows] == other], None
+            if len(rest) and len(rows) == len(present):
+                curve = shared_curve()
+            elif len(rest) >= LEAST_ROWS and len(np.unique(column.values[rest])) >= LEAST_DISTINCT:
+                assert parent
+                title = f"{column.name!r} where {parent.name!r} is {label!r}"
+                curve = CurveFit.of(title, column, rest, support.limits, family)
+            elif len(rest):
+                pooled.append(label)
+                curve = shared_curve()
+            totals = np.bincount(bins[rows], column.weights[rows], other + 1)
+            return Case(rows, bins[rows], totals / totals.sum(), curve)
 
-    @cached_property
-    def doubts(self) -> list[str]:
-        """What could make a run's figures wrong."""
-        found = [_misfit(self), *(check(self, side) for side in SIDES for check in (_tail_misfit, _pile, _end))]
-        return [doubt for doubt in [*found, _heavier_rival(self)] if doubt]
+        if parent is None:
+            return cls(column, support, None, {"": case("", present)}, [])
+        cases = {
+            label: case(label, present[parent.values[present] == code]) for code, label in enumerate(parent.labels)
+        }
+        return cls(column, support, parent, cases, pooled)
 
-    def notes(self) -> list[str]:
-        """What the user should know before relying on the fit."""
-        name, notes, values = self.column.name, [], self.column.present()
-        if missing := len(self.column.values) - len(values):
-            notes.append(f"{name!r} lacks {missing:,} value(s). The fit takes them to be like the rest.")
-        with np.errstate(all="ignore"):
-            negative = float(self.distribution.cdf(0))
-        if self.cells.least >= 0 and negative > NOTABLE_MASS:
-            notes.append(
-                f"{name!r} is never negative, but its fit is, with probability {negative:.1e}. If the simulator "
-                "cannot take that, choose lognorm or gamma with --family."
-            )
-        ranks = stats.rankdata(values[:100_000])
-        if np.ptp(ranks[1:]) and np.ptp(ranks[:-1]) and np.corrcoef(ranks[1:], ranks[:-1])[0, 1] > SERIAL:
-            notes.append(
-                f"Neighbouring rows of {name!r} are alike. Unless the file is just sorted, it is a time series, and "
-                "holds less evidence than its rows suggest. Use one row for each event."
-            )
-        return notes
+    @property
+    def curves(self) -> list[CurveFit]:
+        """Each once, though cases may share one."""
+        return list({id(case.curve): case.curve for case in self.cases.values() if case.curve}.values())
 
+    def laws(self, replaced: CurveFit | None = None, by: Curve | None = None) -> dict[str, Law]:
+        """By label, perhaps with one curve replaced."""
+        return {
+            label: self._law(case.shares, (by if case.curve is replaced else case.curve.best) if case.curve else None)
+            for label, case in self.cases.items()
+        }
 
-def _misfit(fit: ColumnFit) -> str | None:
-    cells, (below, chances) = fit.cells, fit.counts_beyond("lower")
-    gap = float(np.abs(below / cells.rows - chances).max())
-    if gap < max(WORST_GAP, KOLMOGOROV / cells.rows**0.5):
-        return None
-    return (
-        f"{fit.best.family} fits {fit.column.name!r} badly: the share of rows below a value is off by up to {gap:.0%}. "
-        "If the data mixes situations, fit each apart. If it has hard limits, choose uniform or beta with --family."
-    )
+    def rivals(self) -> Iterator[tuple[str, dict[str, Law]]]:
+        """A name and the laws, for each close rival of each curve."""
+        for fit in self.curves:
+            labels = [label for label, case in self.cases.items() if case.curve is fit]
+            where = f" where {self.parent.name} is {' or '.join(labels)}" if self.parent else ""
+            for rival in fit.rivals:
+                yield f"{self.column.name} as {rival.name}{where}", self.laws(fit, rival)
 
+    def refits(self, resamples: Resamples) -> list[dict[str, Law]]:
+        curves = {id(fit): fit.refits(resamples) for fit in self.curves}
+        shares = {label: resamples.shares(case.rows, case.bins, len(case.shares)) for label, case in self.cases.items()}
+        return [
+            {
+                label: self._law(shares[label][index], curves[id(case.curve)][index] if case.curve else None)
+                for label, case in self.cases.items()
+            }
+            for index in range(resamples.count)
+        ]
 
-def _tail_misfit(fit: ColumnFit, side: str) -> str | None:
-    """The count that is most at odds with the fit, if chance cannot explain it. Too thin a tail comes first."""
-    rows, (seen, chances) = fit.cells.rows, fit.counts_beyond(side)
-    expected = rows * chances
-    in_tail = np.minimum(seen, expected) <= TAIL * rows
-    for fault, off, p_values, effect in (
-        ("light", seen > WORST_RATIO * expected, stats.binom.sf(seen - 1, rows, chances), "low"),
-        ("heavy", expected > WORST_RATIO * seen, stats.binom.cdf(seen, rows, chances), "high"),
-    ):
-        p_values = np.where(in_tail & off, p_values, 1.0)
-        if p_values[worst := p_values.argmin()] < SIGNIFICANCE:
-            return (
-                f"The fitted {side} tail of {fit.column.name!r} is too {fault}: {seen[worst]:,} row(s) are "
-                f"{'below' if side == 'lower' else 'above'} {fit.cells.edges[worst]:.5g}, where it expects "
-                f"{float(f'{expected[worst]:.3g}'):,g}. The probability of a failure there will be too {effect}. "
-                "Check those rows, or try --family."
-            )
-    return None
+    def declaration(self, laws: dict[str, Law]) -> Any:
+        declared = {label: law.declaration() for label, law in laws.items()}
+        return {"given": self.parent.name, "cases": declared} if self.parent else declared[""]
 
-
-def _heavier_rival(fit: ColumnFit) -> str | None:
-    """The criterion favours few parameters, and with them light tails, until the data proves otherwise."""
-    low, high = fit.distribution.ppf(FAR), fit.distribution.isf(FAR)
-    chances = [
-        (float(chance), rival.family, where)
-        for rival in fit.rivals
-        for chance, where in (
-            (rival.frozen().cdf(low), f"below {low:.5g}"),
-            (rival.frozen().sf(high), f"above {high:.5g}"),
-        )
-    ]
-    if not chances or max(chances)[0] < WORST_DISAGREEMENT * FAR:
-        return None
-    chance, family, where = max(chances)
-    return (
-        f"The data does not settle the tails of {fit.column.name!r}: a value {where} has probability {FAR:.0e} under "
-        f"{fit.best.family}, but {chance:.0e} under {family}, which fits about as well. Compare a run with that family."
-    )
-
-
-def _pile(fit: ColumnFit, side: str) -> str | None:
-    """An outer cell is open, so the likelihood cannot see a pile of equal values in it."""
-    cells = fit.cells
-    end, (pile, beside) = (cells.least, cells.counts[:2]) if side == "lower" else (cells.most, cells.counts[:-3:-1])
-    with np.errstate(all="ignore"):
-        outside = float(fit.distribution.cdf(end) if side == "lower" else fit.distribution.sf(end))
-    if pile < max(PILED * cells.rows, 3 * beside, 10) or outside == 0:
-        return None
-    return (
-        f"{pile / cells.rows:.0%} of {fit.column.name!r} is exactly {end:g}, which the fit reads as {end:g} or "
-        f"{'less' if side == 'lower' else 'more'}. That suits a sensor's limit. If it stands for a missing value, "
-        "empty those cells; if it is a state of its own, fit the other rows apart."
-    )
-
-
-def _end(fit: ColumnFit, side: str) -> str | None:
-    end = float(fit.distribution.support()[SIDES.index(side)])
-    if np.isinf(end) or end == 0:
-        return None
-    return (
-        f"The {fit.best.family} fit of {fit.column.name!r} ends at {end:.6g}, so any failure beyond gets probability "
-        f"0. Unless that is a physical limit, set the true one in the inputs file, or choose another family."
-    )
+    def _law(self, shares: np.ndarray, curve: Curve | None) -> Law:
+        keys = self.column.labels or self.support.points.tolist()
+        # A category lists every label in every case, so that a label's index is the same in all.
+        kept = [(key, float(share)) for key, share in zip(keys, shares, strict=False) if share or self.column.labels]
+        return Law(dict(kept), curve)

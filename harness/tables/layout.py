@@ -13,6 +13,7 @@ MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\u2019 \xa0\u2009\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _QUOTED_OR_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _UNIT = re.compile(
@@ -27,11 +28,19 @@ class TableError(ValueError):
 
 
 def is_number(cell: str) -> bool:
-    """With a decimal point or a decimal comma."""
-    return _NUMBER.fullmatch(cell.translate(_TO_ASCII)) is not None
+    """With a decimal point or a decimal comma, and perhaps with separators of thousands."""
+    cell = cell.translate(_TO_ASCII)
+    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def grouping(cell: str) -> str | None:
+    """The separator of thousands in a number that has no other reading, such as `1,204.5` or `1 204`."""
+    grouped = _GROUPED.fullmatch(cell := cell.translate(_TO_ASCII))
+    return grouped[1] if grouped and not _NUMBER.fullmatch(cell) else None
 
 
 def to_number(cell: str) -> float:
+    cell = cell.replace(mark, "") if (mark := grouping(cell)) else cell
     return float(cell.translate(_TO_ASCII).replace(",", "."))
 
 
@@ -41,8 +50,8 @@ def encodings(start: bytes) -> list[str]:
         return ["utf-32"]
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return ["utf-16"]
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise TableError("it is a workbook or an archive. Save it as CSV.")
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise TableError("it is an old or a password-protected workbook. Save it as .xlsx or CSV, with no password.")
     if 0 not in start:
         return ["utf-8-sig", "cp1252", "latin-1"]  # Windows-1252 leaves five bytes undefined
     # In UTF-16 without a mark, the high byte of each digit is 0.

@@ -1,6 +1,7 @@
-"""Fit a distribution to each numeric column of a CSV file, and a Gaussian copula across them."""
+"""Fit input distributions and their dependence to a table: a CSV, .xlsx or Parquet file."""
 
 import argparse
+import math
 import sys
 from pathlib import Path
 
@@ -24,6 +25,21 @@ def describe(parser: argparse.ArgumentParser) -> None:
         metavar="[NAME=]FAMILY",
         help="use this scipy.stats distribution for one column, or for all; repeat it for more",
     )
+    parser.add_argument(
+        "--within",
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="the limits of a column, of which either may be empty; repeat it for more",
+    )
+    parser.add_argument("--weights", metavar="COLUMN", help="the column that holds each row's sampling weight")
+    parser.add_argument(
+        "--dependence",
+        choices=("auto", "gaussian", "mixture"),
+        default="auto",
+        help="a Gaussian copula, or that of a Gaussian mixture; auto takes the mixture only if it is clearly better",
+    )
+    parser.add_argument("--sheet", metavar="NAME", help="the sheet to read, if a workbook has data on several")
 
 
 def perform(arguments: argparse.Namespace) -> ExitCode:
@@ -35,22 +51,47 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         raise ConfigError(f"{taken[0]} exists, and is never overwritten. Delete it, or give another name with --out.")
 
     # Imported late, so that --help does not wait for SciPy.
-    from ..._fit.columns import tidy_name
-    from ..._fit.fit import Fit
+    from ..._fit.alternatives import Alternatives
+    from ..._fit.fit import Fit, Options
+    from ..._fit.labels import tidy_name
     from ..._fit.plot import tails_png
     from ..._fit.summary import summary
+    from ..._fit.writer import inputs_file
 
     forced = [each.rpartition("=") for each in arguments.family]
     families = {tidy_name(name): family for name, _, family in forced}
     if "" in families.values():
         raise ConfigError("--family lacks a family. Write it like --family gap=lognorm.")
-    fit = Fit.of(arguments.data, [tidy_name(name) for name in arguments.column], families)
-    text = summary(fit)
-    _create({out: fit.inputs_file().encode(), plot: tails_png(fit)})
+    within = {tidy_name(name): limits for name, limits in map(_limits, arguments.within)}
+    if len(within) < len(arguments.within):
+        raise ConfigError("--within names a column twice. Give both limits at once, like --within speed=0:60.")
+    weights = None if arguments.weights is None else tidy_name(arguments.weights)
+    if weights == "":
+        raise ConfigError("--weights lacks a column. Write it like --weights weight.")
+    columns = [tidy_name(name) for name in arguments.column]
+    fit = Fit.of_file(
+        arguments.data, Options(columns, families, within, weights, arguments.dependence, arguments.sheet)
+    )
+    alternatives = Alternatives.of(fit)
+    text = summary(fit, alternatives)
+    _create({out: inputs_file(fit, alternatives).encode(), plot: tails_png(fit)})
     text += f"\n\nWrote {out}, for scenario.inputs or harness.Scenario, and the plot {plot}."
     encoding = sys.stdout.encoding or "utf-8"  # a terminal may lack the letters of a column's name
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     return ExitCode.DONE
+
+
+def _limits(option: str) -> tuple[str, tuple[float | None, float | None]]:
+    name, _, ends = option.rpartition("=")
+    try:
+        low, high = (float(end.lower().replace(".inf", "inf")) if end.strip() else None for end in ends.split(":"))
+    except ValueError:
+        name = ""
+    if not name.strip():
+        raise ConfigError(f"--within is {option!r}. Write it like --within speed=0:60, or speed=0: for one limit.")
+    if not (-math.inf if low is None else low) < (math.inf if high is None else high):
+        raise ConfigError(f"--within is {option!r}, which leaves no room. Give the lower limit first.")
+    return name, (low, high)
 
 
 def _create(files: dict[Path, bytes]) -> None:
