@@ -32,7 +32,7 @@ NODES = np.linspace(-8, 8, 401)  # of a standard normal, for quadrature
 def curve_of(declared: dict[str, Any]) -> Curve:
     """The law of a declaration that has no point mass."""
     parts = [dict(each) for each in declared.get("mixture", [declared | {"weight": 1}])]
-    limits = [each.pop("within", (-np.inf, np.inf)) for each in parts][0]
+    limits = max(tuple(each.pop("within", (-np.inf, np.inf))) for each in parts)
     return Curve(tuple(Component(each.pop("weight"), each.pop("distribution"), each) for each in parts), limits)
 
 

@@ -1,4 +1,4 @@
-"""`harness fit`, against the distributions that made the data."""
+"""`harness fit`: the columns that it takes, the files that it refuses, and runs on what it writes."""
 
 import time
 from dataclasses import replace
@@ -7,146 +7,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from matplotlib.image import imread
-from scipy import stats
 
 import harness
-from harness._fit.columns import Column
-from harness._fit.dependence import fit_copula
-from harness._fit.fit import Fit
-from harness._fit.marginals import ColumnFit
+from harness._fit.doubts import column_notes
 from harness.tables import reader
 from tests.helpers import Q
 
+from .helpers import CORRELATION, as_csv, drives, fitted, written
+
 ROWS = 4000
-CORRELATION = -0.5
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-def as_csv(columns):
-    rows = zip(*columns.values(), strict=True)
-    return "".join(",".join(map(str, row)).replace("nan", "") + "\n" for row in [columns, *rows])
-
-
-def fitted(folder, content, wanted=(), **families):
-    content = as_csv(content) if isinstance(content, dict) else content
-    (folder / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return Fit.of(folder / "data.csv", wanted, families)
-
-
-def drives(rows):
-    scores = np.random.default_rng(1).multivariate_normal([0, 0], [[1, CORRELATION], [CORRELATION, 1]], rows)
-    return {"speed é": (25 + 2.5 * scores[:, 0]).round(2), "gap": (60 * np.exp(0.2 * scores[:, 1])).round(2)}
+FAMILIES = {"speed é": "norm", "gap": "lognorm"}
 
 
 @pytest.fixture(scope="module")
 def inputs_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fit")
-    fit = fitted(folder, drives(ROWS), **{"speed é": "norm", "gap": "lognorm"})
-    (folder / "inputs.yaml").write_text(fit.inputs_file(), encoding="utf-8")
-    return folder / "inputs.yaml"
-
-
-@pytest.mark.parametrize(
-    ("truth", "decimals"),
-    [
-        (stats.norm(25, 2.5), 0),
-        (stats.norm(1e9, 1e-2), 6),
-        (stats.lognorm(0.5, scale=60), 1),
-        (stats.gamma(2, scale=1), 1),  # rounding makes zeros
-        (stats.t(3, -5), 4),
-        (stats.weibull_min(1.5, scale=1e-12), 18),
-    ],
-)
-def test_the_family_and_its_far_tail_are_recovered_from_rounded_values(rng, truth, decimals):
-    fit = ColumnFit.of(Column("x", truth.rvs(200_000, random_state=rng).round(decimals)), None)
-    assert (fit.best.family, fit.doubts) == (truth.dist.name, [])
-    assert fit.distribution.sf(truth.isf(1e-6)) == pytest.approx(1e-6, rel=0.45)  # errors are 3% to 10%
-
-
-def test_a_forced_family_agrees_with_the_textbook_estimate(rng):
-    values = rng.lognormal(1, 0.4, 500)
-    parameters = ColumnFit.of(Column("x", values), "lognorm").best.parameters
-    textbook = np.log(values).std(), np.exp(np.log(values).mean())
-    assert list(parameters.values()) == pytest.approx(textbook, rel=0.015)  # half of the shape's standard error
-
-
-def test_a_forced_family_is_shifted_to_cover_the_data(rng):
-    for _ in range(8):
-        values = rng.exponential(size=50) - 3
-        assert ColumnFit.of(Column("x", values), "expon").best.parameters["loc"] == pytest.approx(
-            values.min(), abs=1e-5
-        )
-
-
-def test_a_support_ends_with_the_data_only_on_request_and_with_a_warning(rng):
-    column = Column("x", rng.uniform(2, 3, 2000))
-    chosen = ColumnFit.of(column, None)
-    assert chosen.distribution.sf(3.1) > 0 < chosen.distribution.cdf(1.9) and "--family" in chosen.doubts[0]
-    for family in ("uniform", "beta"):
-        forced = ColumnFit.of(column, family)
-        assert forced.distribution.support() == pytest.approx((2, 3), abs=0.01)
-        assert sum("gets probability 0" in doubt for doubt in forced.doubts) == 2
-
-
-@pytest.mark.parametrize(
-    ("spoil", "family", "doubt"),
-    [
-        (lambda x: np.where(x > 2.5, 2 * x, x), "norm", "upper tail of 'x' is too light"),
-        (lambda x: np.where(x < -3, -999, x), None, "lower tail of 'x' is too light"),
-        (lambda x: x[x < 2], "norm", "upper tail of 'x' is too heavy"),
-        (lambda x: np.maximum(x, 0), None, "is exactly 0"),
-        (lambda x: x + 4 * np.sign(x), None, "fits 'x' badly"),
-        (lambda x: np.quantile(x, (np.arange(50) + 0.5) / 50), None, "does not settle the tails"),
-    ],
-)
-def test_a_poor_fit_is_doubted(rng, spoil, family, doubt):
-    assert doubt in " ".join(ColumnFit.of(Column("x", spoil(rng.standard_normal(10_000))), family).doubts)
-
-
-def test_the_copula_survives_skew_ties_and_gaps_and_drops_noise(rng):
-    truth = np.array([[1, 0.6, -0.3, 0], [0.6, 1, 0, 0], [-0.3, 0, 1, 0], [0, 0, 0, 1]])
-    scores = rng.multivariate_normal(np.zeros(4), truth, 40_000).T
-    values = np.exp(3 * scores[0]), scores[1].round(), np.where(rng.random(40_000) < 0.3, np.nan, scores[2]), scores[3]
-    copula = fit_copula([Column(str(index), each) for index, each in enumerate(values)])
-    errors = (1 - truth**2) / np.sqrt(0.7 * 40_000)
-    assert (np.abs(copula.correlation - truth) <= 4.5 * errors).all() and copula.doubts == []
-
-
-@pytest.mark.parametrize(("truth", "zeros"), [(0.5, 0.8), (-0.5, 0.8), (0.7, 0.9), (0.9, 0.5)])
-def test_the_copula_is_unbiased_when_both_columns_are_mostly_zero(rng, truth, zeros):
-    scores = rng.multivariate_normal([0, 0], [[1, truth], [truth, 1]], 100_000).T
-    first, second = np.maximum(scores - stats.norm.ppf(zeros), 0)
-    assert fit_copula([Column("a", first), Column("b", second)]).correlation[0, 1] == pytest.approx(truth, abs=0.025)
-
-
-def test_a_few_rows_that_are_not_zero_give_no_wild_correlation(rng):
-    samples = np.maximum(rng.standard_normal((40, 2, 400)) - stats.norm.ppf(0.95), 0)
-    copulas = [fit_copula([Column("a", first), Column("b", second)]) for first, second in samples]
-    assert all(abs(each.correlation[0, 1]) < 0.6 for each in copulas)
-    assert all("unsure" in " ".join(each.doubts) for each in copulas if each.correlation[0, 1] < 0)
-
-
-def test_dependence_that_is_not_gaussian_is_doubted(rng):
-    first, second = stats.multivariate_t(shape=np.eye(2), df=3).rvs(10_000, random_state=rng).T
-    (doubt,) = fit_copula([Column("a", first), Column("b", second)]).doubts
-    assert "not Gaussian" in doubt and "too low" in doubt
-
-
-@settings(max_examples=25)
-@given(st.integers(0, 10**6), st.integers(2, 40), st.integers(1, 3), st.floats(0, 0.6), st.integers(0, 3))
-def test_the_copula_is_always_one_that_a_scenario_accepts(seed, size, rank, missing, decimals):
-    rng = np.random.default_rng(seed)
-    values = (rng.standard_normal((80, rank)) @ rng.standard_normal((rank, size))).round(decimals)
-    values[rng.random(values.shape) < missing] = np.nan
-    matrix = fit_copula([Column(str(index), each) for index, each in enumerate(values.T)]).correlation
-    assert np.linalg.eigvalsh(matrix)[0] > 0 and (matrix == matrix.T).all() and (np.diag(matrix) == 1).all()
+    return written(fitted(folder, drives(ROWS), families=FAMILIES, dependence="gaussian"), folder)
 
 
 def test_columns_that_are_not_random_inputs_are_left_out_with_the_reason(tmp_path, rng):
@@ -155,18 +32,21 @@ def test_columns_that_are_not_random_inputs_are_left_out_with_the_reason(tmp_pat
         "tripId": rng.integers(10**6, size=100),
         "logged": 1.7e9 + rng.random(100).cumsum(),
         "time": rng.random(100).cumsum(),
-        "road": ["urban", "rural"] * 50,
-        "lane": rng.integers(1, 6, 100),
+        "plate": [f"car {index}" for index in range(100)],
+        "day": ["2024-05-01", "2024-05-02"] * 50,
+        "Notes": ["ok", "checked"] * 50,
+        "damage": ["light", "", "heavy", ""] * 25,
+        "site": ["north"] * 100,
         "limit": [130] * 100,
         "empty": [np.nan] * 100,
     }
     kept = {"reaction time": rng.lognormal(size=100), "sorted": np.sort(rng.normal(size=100))}
     fit = fitted(tmp_path, others | kept)
     assert [each.column.name for each in fit.columns] == list(kept)
-    assert [note.split("'")[1] for note in fit.left_out] == list(others)
-    assert "only 100 rows" in fit.doubts()[-1] and "Neighbouring rows" in fit.columns[1].notes()[-1]
-    chosen = fitted(tmp_path, others | kept, ["sorted", "lane"])
-    assert [each.column.name for each in chosen.columns] == ["sorted", "lane"]
+    assert [note.split("'")[1] for note in fit.choice.left_out] == list(others)
+    assert "only 100 rows" in fit.doubts[-1] and "Neighbouring rows" in [*column_notes(fit.columns[1])][-1]
+    chosen = fitted(tmp_path, others | kept, ["sorted", "damage"])
+    assert [each.column.name for each in chosen.columns] == ["sorted", "damage"]
 
 
 CLEAN = as_csv(drives(40))
@@ -194,8 +74,8 @@ MASSES = "".join(f"{mass:,}\n" for mass in range(903, 1400, 13))
     ids=range(15),
 )
 def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
-    families = {"speed é": "norm", "gap": "lognorm"}
-    assert fitted(tmp_path, content, **families).inputs_file() == fitted(tmp_path, CLEAN, **families).inputs_file()
+    options = {"columns": list(FAMILIES), "families": FAMILIES, "dependence": "gaussian"}
+    assert fitted(tmp_path, content, **options).declaration() == fitted(tmp_path, CLEAN, **options).declaration()
 
 
 @pytest.mark.parametrize(
@@ -205,7 +85,16 @@ def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
         (CLEAN.replace("speed é", "gap"), [], "Two columns are called 'gap'"),
         (CLEAN + "20.5,>100\n", [], "Line 42 has '>100'"),
         (CLEAN + "20.5,inf\n", [], "Line 42 has 'inf'"),
-        (CLEAN.replace("\n", ',"1,204.5"\n').replace('"1,204.5"', "range", 1), [], "separators of thousands"),
+        (CLEAN + '20.5,"1,204"\n', [], "decimal mark is ambiguous"),
+        (CLEAN, ["--within", "gap=0:70"], "'gap' has the value"),
+        (CLEAN, ["--within", "gap=70:0"], "lower limit first"),
+        (CLEAN, ["--within", "gap=0-70"], "like --within speed=0:60"),
+        (CLEAN, ["--within", "gaps=0:"], "Did you mean 'gap'"),
+        (CLEAN, ["--weights", "gaps"], "Did you mean 'gap'"),
+        (CLEAN + "20.5,-1\n", ["--weights", "gap"], "Line 42 has the weight -1"),
+        (CLEAN + "20.5,\n", ["--weights", "gap"], "Line 42 has no weight"),
+        (CLEAN + "20.5,9000\n", ["--weights", "gap"], "Check the largest, on line 42"),
+        (CLEAN, ["--column", "gap", "--dependence", "mixture"], "takes 2 to 12 numeric inputs"),
         (CLEAN + ",".join(f"{each.sum():.2f}" for each in drives(40).values()), [], "Line 42 holds the total"),
         (CLEAN.replace(".", ","), [], "decimal commas"),
         ("a,b\n" + "1,x\n" * 30, [], "No column can be fitted. 'a': it is constant"),
@@ -225,7 +114,7 @@ def test_a_spreadsheets_file_gives_the_clean_fit(tmp_path, content):
         ),
         (CLEAN.replace("gap\n", "gap\nmetres,seconds\n"), [], "or is the unit of 'speed é'"),
     ],
-    ids=range(22),
+    ids=range(31),
 )
 def test_bad_input_is_explained_and_writes_nothing(cli, content, options, message):
     Path("data.csv").write_text(content, encoding="utf-8")

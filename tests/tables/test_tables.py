@@ -1,7 +1,11 @@
+import io
+
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
-from harness.tables import TableError, read_table, reader
+from harness.tables import TableError, parquet, read_table, reader, workbook
 
 CLEAN = "speed,gap é\n1.5,-2\n30,0.004\n"
 
@@ -47,6 +51,12 @@ def test_every_spelling_gives_the_clean_table(read, content):
         ("sep=,\n1,5\n2,5\n", [[1, 5], [2, 5]]),
         ("A title\n1,2,3\n", [[1, 2, 3]]),
         ("1.234\n5.678\n", [[1.234], [5.678]]),
+        ('a,b\n"1,204.5",2\n"1,300",3\n', [[1204.5, 2], [1300, 3]]),
+        ('a,b\n"-1,204",2.5\n987,3\n', [[-1204, 2.5], [987, 3]]),
+        ("a;b\n1.204;2,5\n1.204.500;3\n", [[1204, 2.5], [1204500, 3]]),
+        ("a;b\n1 204,5;2\n1\u202f300;3\n", [[1204.5, 2], [1300, 3]]),
+        ("a,b\n1'204.5,2\n987,3\n", [[1204.5, 2], [987, 3]]),
+        ("100 200.5\n300 400.5\n", [[100, 200.5], [300, 400.5]]),
     ],
 )
 def test_commas_are_read_by_the_evidence(read, content, values):
@@ -67,7 +77,9 @@ def test_text_and_gaps_are_reported(read):
         ("1.5;2\n3,5;4\n", "decimal mark is ambiguous"),
         ('a,b\n"1,234",2\n', "decimals or thousands"),
         ("1.5,2\n3,4,5\n", "line 2 has 3 cells"),
-        (b"PK\x03\x04", "workbook"),
+        (b"PK\x03\x04", "damaged workbook"),
+        (b"PAR1\x15\x00", "damaged Parquet"),
+        ('a,b\n1.5,2\n"1,250",3\n', "decimal mark is ambiguous"),
         (bytes(range(256)), "not text"),
     ],
 )
@@ -93,3 +105,38 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
         stream.truncate(reader.MAX_BYTES + 1)
     with pytest.raises(TableError, match="limit is 1 GB"):
         read_table(tmp_path / "huge.csv")
+
+
+def book(**sheets):
+    made = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = made.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    made.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_a_workbooks_one_sheet_of_data_is_found_and_two_are_ambiguous(read):
+    data = [["gap", "wet"], *([index / 4, index % 2 == 0] for index in range(30))]
+    table = read(book(about=[["Drives"], ["year", 2024]], data=data), words=True)
+    assert table.names == ("gap", "wet") and table.values[:, 0].tolist() == [row[0] for row in data[1:]]
+    assert table.words[1].spellings == ("True", "False") and table.lines[0] == 2
+    with pytest.raises(TableError, match="which of the sheets 'may', 'june'"):
+        read(both := book(may=data, june=data[:20]))
+    assert len(read(both, sheet="june").values) == 19
+    with pytest.raises(TableError, match="no sheet called 'july'"):
+        read(both, sheet="july")
+
+
+def test_workbooks_and_parquet_files_are_refused_by_their_unpacked_size(read, monkeypatch):
+    made = openpyxl.Workbook()
+    made.active["A1"] = made.active["XFD1000000"] = 1
+    made.save(file := io.BytesIO())
+    with pytest.raises(TableError, match="16,384,000,000 cells"):
+        read(file.getvalue())
+    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(parquet, "MAX_CELLS", 1000)
+    for content in (book(data=[[1]]), pd.DataFrame({"a": np.zeros(2000)}).to_parquet()):
+        with pytest.raises(TableError, match="unpacks to"):
+            read(content)
