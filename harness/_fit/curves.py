@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import ConfigError
-from .._scenario.inputs_file import family_of
+from .._scenario.declarations import family_of
 from . import families
 from .cells import Cells
 from .columns import Column

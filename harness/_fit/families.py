@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._scenario.inputs_file import parameter_names
+from .._scenario.declarations import parameter_names
 from .cells import QUARTILES, Cells
 from .law import Limits
 

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from .._scenario.inputs_file import EXTENT_KEYS
+from .._scenario.inputs_file import EXTENT_KEYS, FORMAT
 from .alternatives import Alternatives
 from .fit import Fit
 from .weights import effective_rows
-
-FORMAT = 2
 
 _WORDS = re.compile(r"[^\W\d][\w .-]*")
 
