@@ -10,12 +10,10 @@ from . import families
 from .cells import Cells
 from .columns import Column
 from .law import Curve, Limits
-from .models import Fitted, Model, best_fit, quiet, ranked_fits
+from .models import CLOSE, Fitted, Model, best_fit, quiet, ranked_fits
 from .resampling import Resamples
 
-CLOSE = 6.0  # a smaller gap in BIC is not strong evidence against a model
 WITHIN_REACH = 14.0  # a model that is further behind wins almost no resample
-MOST_CONTENDERS = 7
 REFIT_STEPS = 6
 REFIT_DIGITS = 5
 
@@ -43,7 +41,7 @@ class CurveFit:
                 f"{family or 'No family'} can{'not' * bool(family)} be fitted to {title}, which runs from "
                 f"{cells.least:g} to {cells.most:g}, so that it covers every value. Choose another with --family."
             )
-        near = [each for each in fits[:MOST_CONTENDERS] if each.criterion < fits[0].criterion + WITHIN_REACH]
+        near = [each for each in fits if each.criterion < fits[0].criterion + WITHIN_REACH]
         return cls(title, rows, values, cells, near)
 
     @property
@@ -62,7 +60,9 @@ class CurveFit:
         found = [
             each.model.fit(counts, np.tile(each.position, (len(counts), 1)), REFIT_STEPS) for each in self.contenders
         ]
-        winners = np.argmin([criteria for _, criteria in found], axis=0)
+        winners = np.argmin(
+            [deviances + each.penalty for each, (_, deviances) in zip(self.contenders, found, strict=True)], axis=0
+        )
         curves: dict[int, Curve] = {}
         for index in np.unique(winners):
             won = np.flatnonzero(winners == index)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+from threadpoolctl import threadpool_limits
 
 from .gaussian_copula import GaussianCopula
 from .gaussian_mixture import GaussianMixture, fit_mixtures
@@ -36,6 +37,7 @@ class MixtureCopula:
     weights: np.ndarray
 
     @classmethod
+    @threadpool_limits.wrap(1)  # the products are so small that threads only wait for each other
     def of(cls, fits: list[ColumnFit], gaussian: GaussianCopula, rng: np.random.Generator) -> "MixtureCopula":
         rows, weights = gaussian.rows[:MOST_ROWS], as_rows(gaussian.weights[:MOST_ROWS])
         scores = _untied_scores(fits, rows, gaussian.correlation, rng)
@@ -53,6 +55,7 @@ class MixtureCopula:
                 reached = gain
         return max(found, key=lambda each: each.gain)
 
+    @threadpool_limits.wrap(1)
     def refits(self, resamples: Resamples) -> list[GaussianMixture]:
         weights, start = self.weights * resamples.multipliers(self.rows), self.mixture.memberships(self.points)
         return fit_mixtures(self.points, weights, start[None], REFIT_STEPS)[0]

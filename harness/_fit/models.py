@@ -22,6 +22,7 @@ MOST_STEPS = 60
 DIGITS = 6
 LEAST_INSIDE = 1e-3  # of a family's mass; truncated harder, it only imitates a simpler one
 LEAST_PENALTY = 3.0  # for a parameter: the logarithm of 20 rows
+CLOSE = 6.0  # a smaller gap in BIC is not strong evidence against a model
 COMPONENT_ROWS = 5  # a smaller component describes single rows
 COARSE_CELLS = 20
 # Mixtures start from the data cut at these levels, and from a narrow component inside a wide one.
@@ -66,7 +67,7 @@ class Model:
         )
 
     def fit(self, counts: np.ndarray, starts: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each row of `counts`, (b, k + 1), and of `starts`, (b, p): the best position, and its criterion."""
+        """For each row of `counts`, (b, k + 1), and of `starts`, (b, p): the best position, and its deviance."""
         odds = np.full(self.size - 1, FURTHEST)
         least, most = (
             np.r_[np.tile(self.placement.least, self.size), -odds],
@@ -80,7 +81,7 @@ class Model:
                 most,
                 steps,
             )
-        return positions, deviances + starts.shape[1] * max(math.log(self.cells.rows), LEAST_PENALTY)
+        return positions, deviances
 
     def chances(self, positions: np.ndarray) -> np.ndarray:
         """Of each cell, (..., k + 1), at positions (..., p)."""
@@ -136,7 +137,15 @@ class Fitted:
 
     model: Model
     position: np.ndarray
-    criterion: float
+    deviance: float
+
+    @property
+    def criterion(self) -> float:
+        return self.deviance + self.penalty
+
+    @property
+    def penalty(self) -> float:
+        return len(self.position) * max(math.log(self.model.cells.rows), LEAST_PENALTY)
 
     @cached_property
     def curve(self) -> Curve:
@@ -148,13 +157,13 @@ def best_fit(model: Model) -> Fitted | None:
     cells = model.cells
     with quiet():
         starts = np.nan_to_num(model.starts())
-    positions, criteria = model.fit(np.tile(cells.counts, (len(starts), 1)), starts, MOST_STEPS)
-    for index in np.argsort(criteria)[: np.isfinite(criteria).sum()]:
+    positions, deviances = model.fit(np.tile(cells.counts, (len(starts), 1)), starts, MOST_STEPS)
+    for index in np.argsort(deviances)[: np.isfinite(deviances).sum()]:
         with quiet():
             parts = model.parts(positions[index])
             rows = np.nan_to_num(parts / parts.sum(axis=0)) @ cells.repeats
         if model.size == 1 or rows.min() >= COMPONENT_ROWS:
-            return Fitted(model, positions[index], float(criteria[index]))
+            return Fitted(model, positions[index], float(deviances[index]))
     return None
 
 
@@ -172,7 +181,7 @@ def ranked_fits(cells: Cells, limits: Limits) -> list[Fitted]:
 
 
 def _leaves_room(best: Fitted, size: int) -> bool:
-    """Whether even a perfect fit of coarse cells would pay for the parameters of a mixture of this size."""
+    """Whether even a perfect fit of coarse cells would bring a mixture of this size close to the best."""
     cells, parameters = best.model.cells, 3 * size - 1
     if len(cells.edges) <= parameters or cells.rows < 2 * size * COMPONENT_ROWS:
         return False
@@ -180,4 +189,4 @@ def _leaves_room(best: Fitted, size: int) -> bool:
     with quiet():
         counts, chances = (np.add.reduceat(each, starts) for each in (cells.counts, best.model.chances(best.position)))
     deviance = np.square(residuals(counts, chances)) @ np.maximum.reduceat(1 / cells.typical_weights, starts)
-    return bool(deviance > (parameters - len(best.position)) * math.log(cells.rows))
+    return bool(deviance > (parameters - len(best.position)) * math.log(cells.rows) - CLOSE)

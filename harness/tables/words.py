@@ -6,7 +6,7 @@ import numpy as np
 
 from .layout import Row
 
-MOST_SPELLINGS = 250
+MOST_SPELLINGS = 200  # as many labels as a category may have
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def test_the_copula_survives_skew_ties_and_gaps_and_drops_noise(rng):
     truth = np.array([[1, 0.6, -0.3, 0], [0.6, 1, 0, 0], [-0.3, 0, 1, 0], [0, 0, 0, 1]])
     scores = rng.multivariate_normal(np.zeros(4), truth, 40_000).T
     values = np.exp(3 * scores[0]), scores[1].round(), np.where(rng.random(40_000) < 0.3, np.nan, scores[2]), scores[3]
-    fit = fit_of(*values, family="norm")
+    fit = fit_of(*values, family="norm", dependence="gaussian")
     errors = (1 - truth**2) / np.sqrt(0.7 * 40_000)
     assert (np.abs(fit.declaration()["correlation"] - truth) <= 4.5 * errors).all() and fit.dependence.doubts() == []
 
