@@ -16,6 +16,8 @@ from .weights import effective_rows, may_be_weights, read_weights
 
 LEAST_ROWS = 20
 LEAST_DISTINCT = 4  # with fewer, any family of three parameters fits exactly
+FEW_VALUES = 7  # a column with no more distinct values is most likely a count, a setting or a flag
+LABELLED = 0.05  # of the rows; with this much text, as in 1, 2, 3+, those few values are labels too
 MOST_COLUMNS = 1000  # their correlation matrix must fit in an inputs file
 LARGEST = 1e100  # beyond this a value is a logger's mark for "none", and its square nears overflow
 LIGHTEST = 1e-12  # of the largest weight; a lighter row is lost in any sum
@@ -61,9 +63,11 @@ def choose_columns(table: Table, wanted: Sequence[str], weighted_by: str | None)
         column, text = Column(names[index], table.values[kept, index], weights), table.text.get(index)
         if text and _GROUPED.fullmatch(text[1]):  # meant as a number, so it is reported and not left out
             _require_clean(column, text, table.lines[kept])
-        if index in table.words and _is_text(column):
+        if index in table.words:
             codes, labels = coded(replace(table.words[index], codes=table.words[index].codes[kept]))
-            column, text = Column(column.name, codes, weights, labels), None
+            labelled = np.mean(np.isnan(column.values) & ~np.isnan(codes)) >= LABELLED
+            if _is_text(column) or (labelled and _has_few_values(column)):
+                column, text = Column(column.name, codes, weights, labels), None
         reason = _unusable(column, text) or (None if wanted else _unlikely(column))
         if reason and wanted:
             raise ConfigError(f"Cannot fit the column {column.name!r}: {reason}. Correct it, or leave it out.")
@@ -124,10 +128,16 @@ def _is_text(column: Column) -> bool:
     return len(column.present()) < max(len(column.values) / 10, 2)
 
 
+def _has_few_values(column: Column) -> bool:
+    return len(np.unique(column.present())) <= FEW_VALUES
+
+
 def _unusable(column: Column, text: tuple[int, str] | None) -> str | None:
     values = column.present()
     if text and _is_text(column):
         return f"it holds free text, such as {text[1][:40]!r} on line {text[0]}"
+    if text and _has_few_values(column):
+        return f"it has {text[1][:40]!r} on line {text[0]}, among numbers"
     if len(values) < LEAST_ROWS:
         return f"it has {len(values)} {'labels' if column.labels else 'numbers'}, and a fit needs {LEAST_ROWS}"
     if values.min() == values.max():

@@ -57,6 +57,9 @@ class CurveFit:
         """Each resample chooses again among the contenders, which start from where they were fitted."""
         bins = np.searchsorted(self.cells.edges, self.values)
         counts = self.cells.rows * resamples.shares(self.rows, bins, len(self.cells.counts))
+        if len(self.contenders) == 1 and isinstance((only := self.contenders[0]).model.placement, families.Anchored):
+            # SciPy integrates some families anew for each value, so a search for each resample could take an hour.
+            return only.model.curves(only.model.stepped(counts, only.position), REFIT_DIGITS)
         found = [
             each.model.fit(counts, np.tile(each.position, (len(counts), 1)), REFIT_STEPS) for each in self.contenders
         ]

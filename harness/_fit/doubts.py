@@ -180,7 +180,8 @@ def _end(fit: CurveFit, side: str) -> Iterator[Doubt]:
         yield Doubt(
             Severity.TOO_LOW,
             f"The {fit.best.name} fit of {fit.title} ends at {end:.6g}, so any failure beyond gets probability 0. "
-            "Unless that is a physical limit, state the true one with --within, or choose another family.",
+            "The refits hold that end, and so understate the error of the fit. Unless it is a physical limit, state "
+            "the true one with --within, or choose another family.",
         )
 
 

@@ -86,17 +86,21 @@ class ByQuartiles:
 
 
 class Anchored:
-    """Moves any family's parameters from `anchor`, except those that would move an end of its support."""
+    """Moves any family's parameters from `anchor`, except those that would move an end of its truncated support."""
 
-    def __init__(self, family: str, anchor: dict[str, float]) -> None:
+    def __init__(self, family: str, anchor: dict[str, float], limits: Limits) -> None:
         self.family, self._anchor = family, anchor
         self._units = {name: anchor["scale"] if name == "loc" else abs(value) or 1.0 for name, value in anchor.items()}
-        support = getattr(stats, family).support
+
+        def support(**parameters: float) -> list[float]:
+            return np.clip(getattr(stats, family).support(**parameters), *limits).tolist()
+
         self.free = [
             name
             for name, value in anchor.items()
             if support(**anchor | {name: value + 0.01 * self._units[name]}) == support(**anchor)
         ]
+        self._logged = [name for name in self.free if np.isnan(support(**anchor | {name: -anchor[name]})[0])]
         self.least, self.most = np.full(len(self.free), -FURTHEST), np.full(len(self.free), FURTHEST)
 
     def start(self, quartiles: np.ndarray) -> np.ndarray:
@@ -106,7 +110,8 @@ class Anchored:
         """For positions (..., p), each parameter as (..., 1)."""
         moved = {name: np.full((*position.shape[:-1], 1), value) for name, value in self._anchor.items()}
         for index, name in enumerate(self.free):
-            moved[name] = moved[name] + self._units[name] * position[..., [index]]
+            move = position[..., [index]]
+            moved[name] = moved[name] * np.exp(move) if name in self._logged else moved[name] + self._units[name] * move
         return moved
 
 
@@ -133,10 +138,14 @@ def forced(family: str, cells: Cells, limits: Limits, values: np.ndarray, weight
         values = np.quantile(values, np.linspace(0, 1, MOST_VALUES), weights=weights, method="inverted_cdf")
         values[[0, -1]] = cells.least, cells.most
     distribution = getattr(stats, family)
-    return Anchored(family, dict(zip(parameter_names(distribution), map(float, distribution.fit(values)), strict=True)))
+    return Anchored(
+        family, dict(zip(parameter_names(distribution), map(float, distribution.fit(values)), strict=True)), limits
+    )
 
 
 def _spanning(family: str, limits: Limits) -> Anchored:
     low, high = limits
     scale = high - low if low + (high - low) >= high else math.nextafter(high - low, math.inf)
-    return Anchored(family, ({"a": 1.0, "b": 1.0} if family == "beta" else {}) | {"loc": low, "scale": scale})
+    return Anchored(
+        family, ({"a": 1.0, "b": 1.0} if family == "beta" else {}) | {"loc": low, "scale": scale}, (-math.inf, math.inf)
+    )

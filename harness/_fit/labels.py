@@ -1,6 +1,7 @@
 """Whether a column of text is a category, and its labels."""
 
 import re
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -11,8 +12,7 @@ from ..tables.words import Words
 
 FEW_LABELS = 30
 ROWS_A_LABEL = 5  # on average; with fewer, the text tells rows apart rather than sorts them
-LONGEST = 40  # characters, or
-MOST_WORDS = 5
+LONGEST, MOST_WORDS = 60, 8  # characters and words of a label
 
 _EMPTY = (MISSING | {"nan"}) - {"none"}  # "none" is a fair label, as for rain
 _REMARKS = re.compile(
@@ -22,7 +22,7 @@ _MOMENT = re.compile(r"\d{1,4}[-/.](\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}|\d:\d\d")
 
 
 def tidy_name(name: str) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in name).split())
+    return " ".join("".join(each if each.isprintable() else " " for each in unicodedata.normalize("NFC", name)).split())
 
 
 def coded(words: Words) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -16,7 +16,7 @@ from scipy.special import softmax
 from .cells import QUARTILES, Cells, residuals
 from .families import CANDIDATES, FURTHEST, Anchored, Placement, candidates
 from .law import Component, Curve, Limits, significant
-from .search import minimise
+from .search import LONGEST_STEP, NUDGE, minimise
 
 MOST_STEPS = 60
 DIGITS = 6
@@ -83,6 +83,15 @@ class Model:
             )
         return positions, deviances
 
+    def stepped(self, counts: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """As `fit` from the best `position`, by one step of Fisher's scoring, whose cost all rows of `counts` share."""
+        with quiet():
+            here, *nudged = self.chances(position + np.vstack([np.zeros(len(position)), NUDGE * np.eye(len(position))]))
+        errors = np.sqrt(np.maximum(here, self.cells.counts / self.cells.rows / 10) * self.cells.typical_weights)
+        slopes = np.nan_to_num((np.reshape(nudged, (-1, len(here))) - here) / NUDGE / errors)
+        moves = ((counts - self.cells.counts) / self.cells.rows / errors) @ np.linalg.pinv(slopes, rcond=1e-6)
+        return position + moves / np.maximum(np.abs(moves).max(axis=1, keepdims=True, initial=0) / LONGEST_STEP, 1)
+
     def chances(self, positions: np.ndarray) -> np.ndarray:
         """Of each cell, (..., k + 1), at positions (..., p)."""
         return self.parts(positions).sum(axis=-2)
@@ -98,20 +107,24 @@ class Model:
     def curves(self, positions: np.ndarray, digits: int) -> list[Curve]:
         """One for each of `positions`, (b, p). It gets more `digits` where it is far from 0 for its spread."""
         weights, parameters = self._unpack(positions)
-        quartiles = getattr(stats, self.placement.family).ppf(QUARTILES, **parameters)
-        ratios = np.abs(quartiles[..., 1]) / np.maximum(quartiles[..., 2] - quartiles[..., 0], 1e-300)
+        first = [
+            Component(1, self.placement.family, {name: each[0, index, 0] for name, each in parameters.items()})
+            for index in range(self.size)
+        ]
+        low, medians, high = np.transpose([each.call("ppf", QUARTILES) for each in first])
+        ratios = np.nan_to_num(np.abs(medians) / np.maximum(high - low, 1e-200))
         moving = self.placement.free if isinstance(self.placement, Anchored) else parameters
 
         def component(at: tuple[int, int]) -> Component:
-            kept = digits + int(math.log10(np.clip(ratios[at], 1, 1e12)))
+            kept = digits + int(math.log10(np.clip(ratios[at[1]], 1, 1e12)))
             exact = {name: float(values[at][0]) for name, values in parameters.items()}
             # Rounding a parameter that holds an end of the support could push that end past the data.
             rounded = {name: significant(exact[name], kept) for name in moving}
             return Component(float(weights[at]), self.placement.family, exact | rounded)
 
         return [
-            Curve(tuple(component((row, int(index))) for index in order), self.limits)
-            for row, order in enumerate(np.argsort(quartiles[..., 1]))
+            Curve(tuple(component((row, int(index))) for index in np.argsort(medians)), self.limits)
+            for row in range(len(positions))
         ]
 
     def _unpack(self, positions: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
@@ -123,11 +136,17 @@ class Model:
 
 
 def _masses(family: Any, parameters: dict[str, np.ndarray], edges: np.ndarray) -> np.ndarray:
-    below = family.cdf(edges, **parameters)
+    points, *spread = np.broadcast_arrays(edges, *parameters.values())
+
+    def tail(method: str, where: np.ndarray) -> np.ndarray:  # some families take only flat arrays
+        return getattr(family, method)(
+            points[where], **{name: each[where] for name, each in zip(parameters, spread, strict=True)}
+        )
+
+    below = tail("cdf", np.ones(points.shape, dtype=bool)).reshape(points.shape)
     above, far = 1 - below, (below > 1 - 1e-5) & np.isfinite(edges)  # there the subtraction loses too many digits
     if far.any():
-        chosen = {name: np.broadcast_to(values, far.shape)[far] for name, values in parameters.items()}
-        above[far] = family.sf(np.broadcast_to(edges, far.shape)[far], **chosen)
+        above[far] = tail("sf", far)
     return np.where(below[..., :-1] < 0.5, np.diff(below), -np.diff(above))
 
 

@@ -7,13 +7,12 @@ import numpy as np
 from scipy import stats
 
 from .._errors import ConfigError
-from .columns import LEAST_DISTINCT, Column
+from .columns import FEW_VALUES, LEAST_DISTINCT, Column
 from .law import Limits
 
 Stated = tuple[float | None, float | None]
 
-FEW_VALUES = 7  # a column with no more distinct values is most likely a count, a setting or a flag
-SETTINGS, SETTING_ROWS = 20, 5  # so is one with up to 20 that are each common, unless they are evenly spaced
+SETTINGS, SETTING_ROWS = 20, 5  # up to 20 values that are each common are settings, unless evenly spaced
 NEIGHBOURS = 5  # distinct values on each side
 PILE = 4.0  # times the rows of its neighbours; rounding even a steep density at its end makes less
 SIGNIFICANCE = 1e-4

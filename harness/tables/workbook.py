@@ -1,5 +1,6 @@
 """The rows of an .xlsx workbook's one sheet of data, as text."""
 
+import io
 import re
 import zipfile
 import zlib
@@ -21,9 +22,7 @@ def workbook_rows(path: Path, sheet: str | None) -> Iterator[Row]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        _require_modest(path)
-        with path.open("rb") as file:  # by its content, whatever its suffix
-            book = CalamineWorkbook.from_filelike(file)
+        book = CalamineWorkbook.from_filelike(_unpacked(path))
         sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
         if sheet is not None and sheet not in (known := [each.name for each in sheets]):
             raise TableError(f"it has no sheet called {sheet!r}. Choose one of {shown(known)}.")
@@ -35,23 +34,33 @@ def workbook_rows(path: Path, sheet: str | None) -> Iterator[Row]:
     return (row for row in rows if any(row[1]))
 
 
-def _require_modest(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
+def _unpacked(path: Path) -> io.BytesIO:
+    """The workbook's XML, if within the limits. An error such as #DIV/0! is made text, or it would read as empty."""
+    with zipfile.ZipFile(path) as archive, zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
         parts = [each for each in archive.infolist() if each.filename.endswith((".xml", ".rels"))]
         if not any(each.filename.lower().endswith("workbook.xml") for each in parts):
             raise TableError("it is an archive, or a workbook that is not .xlsx. Save the table as .xlsx or CSV.")
         if (size := sum(each.file_size for each in parts)) > MAX_UNPACKED:
             raise TableError(f"it unpacks to {size / 1e6:,.0f} MB, and the limit is 250 MB. Save it as CSV or Parquet.")
         cells = 0
-        for content in (archive.read(each) for each in parts if "worksheets/" in each.filename):
-            last = max(set(_COLUMN.findall(content)), key=lambda letters: (len(letters), letters), default=b"")
-            columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(last)))
-            cells += columns * max(map(int, _ROW.findall(content)), default=0)
+        for name in dict.fromkeys(each.filename for each in parts):
+            content = archive.read(name)
+            if "worksheets/" in name:
+                cells, content = cells + _span(content), content.replace(b' t="e"', b' t="str"')
+            copy.writestr(name, content)
     if cells > MAX_CELLS:
         raise TableError(
             f"its sheets span {cells:,} cells, and the limit is {MAX_CELLS:,}. Delete any stray cell far from the "
             "table, or save the table as CSV or Parquet."
         )
+    file.seek(0)
+    return file
+
+
+def _span(sheet: bytes) -> int:
+    last = max(set(_COLUMN.findall(sheet)), key=lambda letters: (len(letters), letters), default=b"")
+    columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(last)))
+    return columns * max(map(int, _ROW.findall(sheet)), default=0)
 
 
 def _with_data(grids: dict[str, list[list[Any]]]) -> list[list[Any]]:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import yaml
 
+import harness
+
 from .helpers import fitted, written
 
 
@@ -40,8 +42,9 @@ def test_a_column_is_fitted_given_the_category_that_it_depends_on(rng, tmp_path)
 
 
 def test_labels_and_names_stay_text_in_the_file(rng, tmp_path):
-    labels = ["yes", "1e3x", "it's: #1", "~", "a\\b", "2024-01", "*x", "<<", "=", "[é]"]
+    labels = ["yes", "1e3", "it's: #1", "~", "a\\b", "2024-01", "*x", "<<", "=", "[é]"]
     path = written(fitted(tmp_path, {"on": rng.choice(labels, 300), "1e3 m": rng.normal(size=300)}), tmp_path)
     content = yaml.safe_load(text := path.read_text(encoding="utf-8"))
     assert list(content["inputs"]) == ["on", "1e3 m"] and set(content["inputs"]["on"]["categories"]) == set(labels)
+    assert '"1e3"' in text and list(harness.Scenario("fit", path, np.zeros).inputs["on"].shares) == sorted(labels)
     assert not any(isinstance(token, yaml.AnchorToken) for token in yaml.scan(text[:5000].rpartition("\n")[0]))

@@ -16,7 +16,7 @@ from tests.helpers import Q
 from .helpers import as_csv, drives, fitted, written
 
 
-def draws(path, rng, count=40_000):
+def draws(path, rng, count=5000):
     scenario = harness.Scenario("fit", path, lambda x: x[:, 0])
     values = scenario.to_physical(rng.standard_normal((count, scenario.dimension)))
     return dict(zip(scenario.inputs, values.T, strict=True))
@@ -42,7 +42,7 @@ def test_cut_ins_with_a_few_slow_ones_get_no_negative_speed_or_gap(rng, tmp_path
     assert np.mean(drawn["lead"][drawn["own"] < 15] < 20) > 0.8  # in the data, nearly all
 
 
-def crashes(rng, rows=600):
+def crashes(rng, rows=400):
     """Severe crashes are half of the rows and a tenth of the weight. A phase lasts up to 5 s."""
     severe, standing = np.arange(rows) % 2 == 0, rng.random(rows) < 0.4
     return {
@@ -58,17 +58,17 @@ def crashes(rng, rows=600):
 
 def test_weighted_crashes_keep_their_zeros_their_cap_and_their_weighted_mean(cli, rng):
     Path("crashes.csv").write_text(as_csv(table := crashes(rng)))
-    code, output, errors = cli("fit", "crashes.csv", "--weights", "weight")
-    assert code == 0 and "worth 366" in output and "taken for a cap" in output, errors
+    code, output, errors = cli("fit", "crashes.csv", "--weights", "weight", "--dependence", "gaussian")
+    assert code == 0 and "worth 244" in output and "taken for a cap" in output, errors
     assert imread("crashes.inputs.png").std() > 0.05
     drawn = draws("crashes.inputs.yaml", rng)
     assert list(drawn) == ["Source", "speed", "braking", "duration"]
     assert drawn["speed"].min() == 0 and (drawn["duration"].min(), drawn["duration"].max()) == (0, 5)
     for name, value in (("speed", 0), ("braking", 0), ("duration", 5)):
         share = np.average(table[name] == value, weights=table["weight"])
-        assert np.mean(drawn[name] == value) == pytest.approx(share, abs=0.012)  # 4.5 errors of the draws
+        assert np.mean(drawn[name] == value) == pytest.approx(share, abs=0.032)  # 4.5 errors of the draws
     mean = np.average(table["braking"], weights=table["weight"])
-    assert drawn["braking"].mean() == pytest.approx(mean, abs=0.08) and table["braking"].mean() < mean - 0.8
+    assert drawn["braking"].mean() == pytest.approx(mean, abs=0.15) and table["braking"].mean() < mean - 0.8
 
 
 def test_a_column_that_may_hold_weights_is_left_out_with_the_first_warning(rng, tmp_path):

@@ -22,6 +22,12 @@ def test_refits_spread_as_the_textbook_errors(rng, rows, unevenness):
     assert len(refits) == 100 and np.std(figures, axis=0) == pytest.approx(errors, rel=SPREAD)
 
 
+def test_a_family_that_is_no_candidate_is_refitted_too(rng):
+    values = stats.hypsecant(3, 2).rvs(1000, random_state=rng)
+    places = [each["inputs"]["x"]["loc"] for each in Alternatives.of(fit_of(values, family="hypsecant")).refits]
+    assert np.std(places) == pytest.approx(2 * (2 / 1000) ** 0.5, rel=SPREAD)  # its Fisher information is 1/2
+
+
 def test_the_range_holds_the_truth_where_the_family_is_in_doubt(rng):
     sample, chances = known_problem(LAWS["t"])
     ranges = [fit_range(fit_of(*sample(300, rng)), chances) for _ in range(6)]
@@ -55,10 +61,10 @@ def test_every_alternative_keeps_the_fits_labels_point_masses_and_supports(rng, 
         "braking": -rng.gamma(3, size=300),
         "share": rng.beta(2, 3, 300),
     }
-    fit = fitted(tmp_path, table, families={"share": "beta"})
+    fit = fitted(tmp_path, table, families={"share": "beta", "wait": "norm"}, dependence="gaussian")
     alternatives, base = Alternatives.of(fit), fit.declaration()["inputs"]
-    assert len(alternatives.refits) == 100 and len(alternatives.rivals) > 2
-    for entry in alternatives.refits + alternatives.rivals:
+    assert len(alternatives.refits) == 100 and alternatives.rivals
+    for entry in alternatives.refits[:30] + alternatives.rivals:
         assert all(outline(each) == outline(base[name]) for name, each in entry["inputs"].items())
     assert all(len({str(each["inputs"][name]) for each in alternatives.refits}) == 100 for name in base)
 

@@ -122,6 +122,7 @@ def test_a_workbooks_one_sheet_of_data_is_found_and_two_are_ambiguous(read):
     table = read(book(about=[["Drives"], ["year", 2024]], data=data), words=True)
     assert table.names == ("gap", "wet") and table.values[:, 0].tolist() == [row[0] for row in data[1:]]
     assert table.words[1].spellings == ("True", "False") and table.lines[0] == 2
+    assert read(book(data=[*data, ["#DIV/0!", True]])).text[0] == (32, "#DIV/0!")
     with pytest.raises(TableError, match="which of the sheets 'may', 'june'"):
         read(both := book(may=data, june=data[:20]))
     assert len(read(both, sheet="june").values) == 19
