@@ -26,7 +26,15 @@ def summary(fit: Fit, alternatives: Alternatives) -> str:
     warnings = [f"warning: {doubt}" for doubt in fit.doubts[:MOST_WARNINGS]]
     if (more := len(fit.doubts) - MOST_WARNINGS) > 0:
         warnings.append(f"The inputs file lists {more} lesser warning(s) too.")
-    notes = [*_weights_notes(fit), *(note for each in fit.columns for note in column_notes(each)), *alternatives.notes]
+    order = [
+        "A margin gets the inputs in the order above, and a category as its label's place in the inputs file, from 0."
+    ] * any(each.column.labels for each in fit.columns)
+    notes = [
+        *order,
+        *_weights_notes(fit),
+        *(note for each in fit.columns for note in column_notes(each)),
+        *alternatives.notes,
+    ]
     paragraphs = [
         [
             f"Fitted {len(fit.columns)} input(s) to {len(weights):,} rows{worth}:",
