@@ -109,11 +109,13 @@ def _stray_sign(fit: ColumnFit) -> Iterator[Doubt]:
         if not (fit.curves and np.isinf(limit) and 0 < len(stray) <= STRAY_ROWS * len(values)):
             continue
         if (furthest := np.abs(stray).max()) < STRAY_SIZE * sign * np.median(values):
+            chance = max(float(each.best.cdf(0) if sign > 0 else each.best.sf(0)) for each in fit.curves)
             within = f"{-furthest}:" if sign > 0 else f":{furthest}"
             yield Doubt(
                 Severity.MISFIT,
-                f"{name!r} is {word} in only {len(stray):,} row(s), by at most {furthest:g}, so its fit takes any "
-                f"{word} value. If those are impossible, correct the rows, or pass --within {name}={within}",
+                f"{name!r} is {word} in only {len(stray):,} row(s), by at most {furthest:g}, so its fit is {word} "
+                f"with probability {chance:.0e}, without limit. If that is impossible, "
+                f"correct the rows, or pass --within {name}={within}",
             )
 
 

@@ -19,6 +19,7 @@ SIZES = (2, 3, 4)
 FOLDS = 5
 SWEEPS = 12
 TRIAL_STEPS, MOST_STEPS, REFIT_STEPS = 20, 100, 25
+MOST_GAIN = 5.0  # from one row; a few that the Gaussian copula all but rules out would swamp the standard error
 DEEPEST = 1e-9  # the most extreme rank
 
 
@@ -47,8 +48,9 @@ class MixtureCopula:
             reached = -np.inf
             for size in SIZES:
                 mixture, held_out = _cross_validated(points, scores, weights, _start(points, weights, size, rng))
-                gain = float(np.average(held_out - baseline, weights=weights))
-                error = float(np.linalg.norm(weights * (held_out - baseline - gain)) / weights.sum())
+                gains = np.minimum(held_out - baseline, MOST_GAIN)
+                gain = float(np.average(gains, weights=weights))
+                error = float(np.linalg.norm(weights * (gains - gain)) / weights.sum())
                 found.append(cls(mixture, gain, error, rows, points, weights))
                 if gain <= reached:
                     break
