@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -108,7 +109,10 @@ def _of_table(file: Path, layout: Layout, most: int) -> Rows:
 
     try:
         names, read = read_columns(file)
-        table = read(_columns([as_given(name) for name in names], [*layout.columns, "margin"]))
+        columns = _columns([as_given(name) for name in names], [*layout.columns, "margin"])
+        table = read(
+            columns, {columns[layout.places[name].start]: partial(_coded, layout, name) for name in layout.labels}
+        )
     except TableError as error:
         raise ConfigError(str(error)) from error
     margins = table[:, -1]
@@ -118,6 +122,10 @@ def _of_table(file: Path, layout: Layout, most: int) -> Rows:
             "Write -1 for a failure, and 1 otherwise."
         )
     return _thinned((table[:, :-1], np.full((len(table), layout.dimension), np.nan), margins), most)
+
+
+def _coded(layout: Layout, name: str, cells: Sequence[str]) -> list[float]:
+    return layout.positions(name, [as_given(cell) for cell in cells])
 
 
 def _columns(names: Sequence[str], wanted: list[str]) -> list[int]:

@@ -87,6 +87,7 @@ class Layout:
     def positions(self, name: str, cells: Sequence[str]) -> list[float]:
         """Of a category's labels as a table spells them, whatever the case. NaN for any other text."""
         exact = {str(label): float(at) for at, label in enumerate(self.labels[name])}
+        exact |= {f"{each:.15g}": float(at) for at, each in enumerate(self.labels[name]) if isinstance(each, float)}
         loose = {label.strip().casefold(): at for label, at in exact.items()}
         return [exact.get(cell, loose.get(cell.strip().casefold(), np.nan)) for cell in cells]
 

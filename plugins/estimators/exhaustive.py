@@ -36,7 +36,9 @@ class Exhaustive:
             )
         evaluator.announce("simulating every combination")
         size = min(BATCH_VALUES // scenario.dimension, max(len(points) // PROGRESS_STEPS, 100))
-        samples = Samples.joined([evaluator.evaluate(points[at : at + size]) for at in range(0, len(points), size)])
+        order = run.rng.permutation(len(points))  # so that the checks can see state that one call leaves for the next
+        parts = [evaluator.evaluate(points[order[at : at + size]]) for at in range(0, len(points), size)]
+        samples = Samples.joined(parts)[order.argsort()]
         value, real = (min(math.fsum(masses[rows]), 1.0) for rows in (samples.failed, samples.really_failed))
         listed = np.flatnonzero(samples.failed)[:MOST_LISTED]
         return Findings(

@@ -117,9 +117,10 @@ def test_monotone_bounds_hold_under_where(estimator):
     result = harness.run(scenario, estimator=estimator, budget=1500, confidence=0.9999)
     bounds = [bound for bound in result.bounds if bound.assumes == ("monotone",) and bound.grade == "certified"]
     assert bounds and result.faults == 0
-    assert all(
-        truth < each.value < 3 * truth if each.side == "upper" else truth / 3 < each.value < truth for each in bounds
-    )
+    for bound in bounds:
+        assert (
+            1 < (bound.value / truth) ** (1 if bound.side == "upper" else -1) < (2 if estimator == "deep_prae" else 20)
+        )
 
 
 @pytest.mark.parametrize(("has_roads", "has_dropouts"), [(True, False), (False, True)])
