@@ -111,16 +111,16 @@ def test_naive_draws_spend_the_whole_budget_on_valid_points():
     assert result.calls == result.diagnostics["runs"] == 1000
 
 
-@pytest.mark.parametrize("estimator", ["deep_prae", "lazy_ub", "lazy_lb"])
-def test_monotone_bounds_hold_under_where(estimator):
-    scenario, truth = limited(3.5, monotone={"a": 1, "b": -1})
+@pytest.mark.parametrize(
+    ("estimator", "sign", "factor"), [("deep_prae", 1, 1.5), ("lazy_ub", 1, 3), ("lazy_lb", 1, 3), ("monotone_band", -1, 5)]
+)
+def test_monotone_bounds_hold_under_where(estimator, sign, factor):
+    """With the sign -1, most of the dangerous side is invalid, which dilutes the band's draws."""
+    scenario, truth = limited(3.5, monotone={"a": 1, "b": sign})
     result = harness.run(scenario, estimator=estimator, budget=1500, confidence=0.9999)
     bounds = [bound for bound in result.bounds if bound.assumes == ("monotone",) and bound.grade == "certified"]
     assert bounds and result.faults == 0
-    for bound in bounds:
-        assert (
-            1 < (bound.value / truth) ** (1 if bound.side == "upper" else -1) < (2 if estimator == "deep_prae" else 20)
-        )
+    assert all(1 < (each.value / truth) ** (1 if each.side == "upper" else -1) < factor for each in bounds), bounds
 
 
 @pytest.mark.parametrize(("has_roads", "has_dropouts"), [(True, False), (False, True)])
