@@ -56,4 +56,6 @@ def _chances(least: float, far: float, count: int, spreads: np.ndarray) -> np.nd
     else:
         widths = least * WIDER
         starts = np.linspace(-widths / 2, far, count, axis=1)
-    return ndtr(-starts[..., None] / spreads) - ndtr(-(starts + widths[:, None])[..., None] / spreads)
+    ends = np.repeat((starts + widths[:, None])[..., None], len(spreads), axis=2)
+    ends[1:, :, 0] += (WIDER[1] - 1) * widths[1:, None]  # each stands for those up to the next, in its true chance
+    return ndtr(-starts[..., None] / spreads) - ndtr(-ends / spreads)

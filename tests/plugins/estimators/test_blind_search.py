@@ -44,7 +44,7 @@ def test_the_blind_spot_of_few_draws_covers_wider_boxes():
         return np.append(side * (1 - 2 * Q(0.5 / spread)), side * side)
 
     missed = sum(draws * chance(spread) for spread, draws in batches) <= -np.log(0.05)
-    assert chance(1)[missed].max() <= 1.03 * blind_spots(batches, 0, 0.05, 5)["box"]
+    assert chance(1)[missed].max() <= blind_spots(batches, 0, 0.05, 5)["box"]
 
 
 @given(
