@@ -11,7 +11,6 @@ from harness.plugins.solvers.native import Native
 from harness.plugins.solvers.scip import Scip
 
 Q = stats.norm.sf
-ON_TOP = 8  # check calls that each look at naive draws in batches adds to the budget
 SAMPLERS = ["boundary", "cross_entropy", "splitting", "uniform"]
 SOLVERS = [Native, Scip, Gurobi]
 

@@ -19,6 +19,7 @@ from .faults import Faults
 from .history import History
 from .journal import Journal
 from .noise import BY_BATCH, FROZEN, GROSS, MATERIAL, ROUNDING, agree, declared_noise, scale_of
+from .oddness import looks_odd
 from .order import depends_on_order, seems_stuck
 from .repeats import APART, RECOUNTED, alone_and_together, have_changed, shares_noise
 from .samples import Samples
@@ -110,7 +111,8 @@ class SimulatorChecks:
         if len(sample) < 4:
             return
         is_ordered = are_draws and depends_on_order(sample.margins)
-        if self.reserved or was_batched or is_ordered or (needs_repeats and not self.noise):
+        is_due = self.reserved or is_ordered or (needs_repeats and not self.noise)
+        if is_due or (was_batched and looks_odd(self._history)):
             if not self.reserved:
                 self._go_on_top()
             self._evaluator.announce(STAGE)

@@ -90,7 +90,7 @@ def test_a_doubtful_margin_is_the_first_warning(margin, warning, estimator):
 
 
 def test_the_checks_are_paid_from_the_budget_but_naive_draws_take_it_all():
-    for estimator, checks, on_top in (("cross_entropy", 14, 0), ("naive_mc", 0, 8)):
+    for estimator, checks in (("cross_entropy", 14), ("naive_mc", 0)):
         margin = Counted(half_space(2).margin)
         table = harness.run(normal_scenario(margin), estimator=estimator, budget=1000).table()
-        assert margin.rows - on_top == len(table) == 1000 and (table.stage == "checking the simulator").sum() == checks
+        assert margin.rows == len(table) == 1000 and (table.stage == "checking the simulator").sum() == checks

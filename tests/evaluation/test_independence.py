@@ -128,7 +128,7 @@ def test_a_solver_whose_steps_depend_on_the_batch_is_not_called_noisy():
     def margin(x):
         return 2.74 - solve_ivp(lambda t, y: -y * (1 + 0.1 * np.abs(y)), (0, 1), 10 + x[:, 0]).y[:, -1]
 
-    result = harness.run(normal_scenario(margin, 1, 1), estimator="naive_mc", budget=1000)
+    result = harness.run(normal_scenario(margin, 1, 1), estimator="cross_entropy", budget=1000)
     assert "batch_size=1" in result.warnings[0] and "noisy" not in " ".join(result.warnings)
 
 

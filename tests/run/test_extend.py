@@ -18,7 +18,7 @@ from harness._results.findings import Estimate, Findings
 from harness._results.looks import Looks, pooled
 from harness.plugins.estimators._steps import counting
 from harness.plugins.samplers import boundary
-from tests.helpers import ON_TOP, Counted, Q, assert_close, half_space, normal_scenario
+from tests.helpers import Counted, Q, assert_close, half_space, normal_scenario
 from tests.stopped_runs import broken_run
 
 
@@ -37,7 +37,7 @@ def test_naive_draws_all_count_after_an_extension(tmp_path):
     kept = (tmp_path / "result.json").read_bytes()
     later = harness.run(scenario, budget=3000, out=tmp_path, resume=True)
     failures = int((later.table().margin <= 0).sum())
-    assert (margin.rows, later.calls, later.estimate.value) == (3000 + 2 * ON_TOP, 3000, failures / 3000)
+    assert (margin.rows, later.calls, later.estimate.value) == (3000, 3000, failures / 3000)
     assert later.upper.value == pytest.approx(stats.beta.isf(0.025, failures + 1, 3000 - failures))
     assert (first.confidence, later.confidence) == (0.95, 0.925) and "92.5% is left" in later.warnings[0]
     assert later.earlier == ["result.1.json"] and (tmp_path / "result.1.json").read_bytes() == kept
@@ -107,12 +107,7 @@ def test_a_new_limit_costs_neither_calls_nor_confidence(tmp_path):
     first = harness.run(scenario, estimator="naive_mc", require=0.023, out=tmp_path)
     verdicts = [harness.run(scenario, require=limit, out=tmp_path, resume=True).verdict for limit in (0.01, 0.05)]
     last = harness.load(tmp_path)
-    assert [first.verdict, *verdicts, last.verdict] == [
-        "undecided",
-        "fail",
-        "pass",
-        "pass",
-    ] and margin.rows == 10_000 + ON_TOP
+    assert [first.verdict, *verdicts, last.verdict] == ["undecided", "fail", "pass", "pass"] and margin.rows == 10_000
     assert (last.bounds, last.confidence, last.earlier) == (first.bounds, 0.95, ["result.1.json", "result.2.json"])
     assert "require=0.05" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -16,7 +16,7 @@ from scipy import stats
 import harness
 from harness._storage.fingerprint import Fingerprint
 from harness.scenarios import command
-from tests.helpers import ON_TOP, Counted, figures, half_space, normal_scenario
+from tests.helpers import Counted, figures, half_space, normal_scenario
 from tests.stopped_runs import PLUGIN, START, broken_run, held_at, launch, release
 
 
@@ -64,7 +64,7 @@ def test_a_margin_that_holds_another_count_is_the_same_scenario(tmp_path):
     margin.rows = 7
     with pytest.warns(UserWarning, match="holds other values"):
         assert figures(harness.run(normal_scenario(margin), out=tmp_path, resume=True)) == figures(whole)
-    assert 7 < margin.rows <= 7 + 9 + ON_TOP
+    assert 7 < margin.rows <= 7 + 9
 
 
 @pytest.mark.parametrize(
