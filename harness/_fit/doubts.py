@@ -20,7 +20,6 @@ SIGNIFICANCE = 2e-4  # for each of a tail's counts, which are many but overlap
 WORST_RATIO = 1.5  # a count that is off by less does not matter, however significant
 WORST_GAP = 0.03  # between the fitted and the observed share below a value
 KOLMOGOROV = 1.63  # over the root of the rows: that gap's 1% point
-STRAY_ROWS, STRAY_SIZE = 0.01, 0.05  # at most this share of the rows, and of the median, is noise around a true 0
 WILD = 20.0  # times the range of the data, beyond it
 SERIAL = 0.5  # the rank correlation of neighbouring rows
 MOST_LISTED = 4
@@ -43,7 +42,7 @@ class Doubt(NamedTuple):
 
 def column_doubts(fit: ColumnFit) -> list[Doubt]:
     """What could make a run's figures wrong."""
-    found = [*_marks_for_missing(fit), *_stray_sign(fit), *_unseen_values(fit), *_pooled(fit)]
+    found = [*_marks_for_missing(fit), *_unseen_values(fit), *_pooled(fit)]
     for curve in fit.curves:
         found += [
             *_misfit(curve),
@@ -98,24 +97,6 @@ def _marks_for_missing(fit: ColumnFit) -> Iterator[Doubt]:
                 Severity.MISREAD,
                 f"{np.sum(fit.column.values == point):,} rows of {fit.column.name!r} are exactly {point:g}, far from "
                 "all others, and the fit keeps that value. If it stands for a missing value, empty those cells.",
-            )
-
-
-def _stray_sign(fit: ColumnFit) -> Iterator[Doubt]:
-    """A few rows just past 0 are often a sensor's noise, but they are all that tells which signs are possible."""
-    values, name = fit.column.present(), fit.column.name
-    for sign, word, limit in ((1, "negative", fit.support.limits[0]), (-1, "positive", fit.support.limits[1])):
-        stray = values[sign * values < 0]
-        if not (fit.curves and np.isinf(limit) and 0 < len(stray) <= STRAY_ROWS * len(values)):
-            continue
-        if (furthest := np.abs(stray).max()) < STRAY_SIZE * sign * np.median(values):
-            chance = max(float(each.best.cdf(0) if sign > 0 else each.best.sf(0)) for each in fit.curves)
-            within = f"{-furthest}:" if sign > 0 else f":{furthest}"
-            yield Doubt(
-                Severity.MISFIT,
-                f"{name!r} is {word} in only {len(stray):,} row(s), by at most {furthest:g}, so its fit is {word} "
-                f"with probability {chance:.0e}, without limit. If that is impossible, "
-                f"correct the rows, or pass --within {name}={within}",
             )
 
 

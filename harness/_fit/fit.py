@@ -15,7 +15,7 @@ from .dependence import Dependence
 from .doubts import Doubt, Severity, column_doubts
 from .marginals import ColumnFit
 from .parents import choose_parents, parents_first
-from .support import Stated, Support
+from .support import Stated, Support, without_stray_sign
 
 FEW_ROWS = 200  # with fewer, the families can hardly be told apart
 SEED = 0  # the same table always gives the same file
@@ -42,6 +42,7 @@ class Fit:
     choice: Choice
     columns: list[ColumnFit]
     dependence: Dependence | None
+    skipped: list[str]  # what was said of cells that were not fitted
 
     @classmethod
     def of_file(cls, path: Path, options: Options) -> "Fit":
@@ -58,6 +59,8 @@ class Fit:
         for flag, names in (("--family", families), ("--within", options.within)):
             if strangers := [name for name in names if name and name not in numeric]:
                 raise unknown(f"fitted numeric column in {flag}:", strangers[0], numeric)
+        cleaned = [without_stray_sign(each, options.within.get(each.name, (None, None))) for each in columns]
+        columns, skipped = [each for each, _ in cleaned], [note for _, note in cleaned if note]
         supports = {
             each.name: Support.of(
                 each,
@@ -67,11 +70,15 @@ class Fit:
             for each in columns
         }
         parents = choose_parents(columns, supports)
+        if not options.columns:  # so that a margin which was written for the curves alone still finds them
+            columns = sorted(columns, key=lambda each: supports[each.name].finite)
         fits = [
             ColumnFit.of(each, supports[each.name], parents.get(each.name), families.get(each.name, families.get("")))
             for each in parents_first(columns, parents)
         ]
-        return cls(source, options, choice, fits, Dependence.of(fits, options.dependence, np.random.default_rng(SEED)))
+        return cls(
+            source, options, choice, fits, Dependence.of(fits, options.dependence, np.random.default_rng(SEED)), skipped
+        )
 
     @cached_property
     def column_doubts(self) -> dict[str, list[Doubt]]:
@@ -88,6 +95,7 @@ class Fit:
             )
             for name in self.choice.ambiguous
         ]
+        doubts += [Doubt(Severity.MISREAD, text) for text in self.skipped]
         doubts += [doubt for each in self.column_doubts.values() for doubt in each]
         doubts += self.dependence.doubts() if self.dependence else []
         fewest = min(

@@ -1,7 +1,7 @@
 """Which values a numeric column can take: its limits, and the exact values that have a probability of their own."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -17,6 +17,7 @@ NEIGHBOURS = 5  # distinct values on each side
 PILE = 4.0  # times the rows of its neighbours; rounding even a steep density at its end makes less
 SIGNIFICANCE = 1e-4
 MOST_MASSES = 4  # more piles than this are a habit of rounding
+STRAY_ROWS, STRAY_SIZE = 0.01, 0.05  # at most this share of the rows, and of the median, is noise around a true 0
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,22 @@ class Support:
     def bins(self, values: np.ndarray) -> np.ndarray:
         """Each value's index in `points`, or their number for any other value."""
         return np.where(np.isin(values, self.points), np.searchsorted(self.points, values), len(self.points))
+
+
+def without_stray_sign(column: Column, stated: Stated) -> tuple[Column, str | None]:
+    """A few rows just past 0 are taken for a sensor's noise, unless a limit allows them. Also says what was done."""
+    values = column.present()
+    for sign, word, limit in ((1, "negative", stated[0]), (-1, "positive", stated[1])):
+        stray = values[sign * values < 0]
+        if column.labels or limit not in (None, 0) or not 0 < len(stray) <= STRAY_ROWS * len(values):
+            continue
+        if (furthest := np.abs(stray).max()) < STRAY_SIZE * sign * np.median(values):
+            return replace(column, values=np.where(sign * column.values < 0, np.nan, column.values)), (
+                f"{column.name!r} is {word} in only {len(stray):,} row(s), by at most {furthest:g}. That is taken for "
+                f"noise around 0, so those cells are skipped and the fit is never {word}. If it can be, a failure "
+                f"that needs it gets probability 0: fit again with --within {column.name}={'-inf:' if sign > 0 else ':inf'}"
+            )
+    return column, None
 
 
 def _require_inside(name: str, distinct: np.ndarray, stated: Stated) -> None:

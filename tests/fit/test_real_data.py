@@ -11,6 +11,7 @@ from matplotlib.image import imread
 
 import harness
 from benchmarks.inputs import curve_of, fit_range
+from harness._fit.fit import Fit, Options
 from tests.helpers import Q
 
 from .helpers import as_csv, drives, fitted, written
@@ -103,3 +104,11 @@ def test_the_file_has_a_copy_of_the_fit_and_a_line_for_each_refit(tmp_path):
     content = yaml.safe_load(head)
     assert content["fit"]["fitted"] == {key: content[key] for key in ("inputs", "correlation")}
     assert content["format"] == 2 and len(refits.splitlines()) == 100
+
+
+def test_one_speed_just_below_zero_is_noise_unless_a_limit_allows_it(rng, tmp_path):
+    speeds = np.concatenate([[-0.3], rng.uniform(0, 3, 4), rng.normal(28, 5, 250)])
+    fit = fitted(tmp_path, {"speed": speeds})
+    assert fit.columns[0].support.limits[0] == 0 and "negative in only 1 row" in fit.doubts[0]
+    lifted = Fit.of_file(next(tmp_path.glob("*.csv")), Options(within={"speed": (-np.inf, None)}))
+    assert lifted.columns[0].support.limits[0] == -np.inf and not lifted.skipped

@@ -112,7 +112,8 @@ def test_naive_draws_spend_the_whole_budget_on_valid_points():
 
 
 @pytest.mark.parametrize(
-    ("estimator", "sign", "factor"), [("deep_prae", 1, 1.5), ("lazy_ub", 1, 3), ("lazy_lb", 1, 3), ("monotone_band", -1, 5)]
+    ("estimator", "sign", "factor"),
+    [("deep_prae", 1, 1.5), ("lazy_ub", 1, 3), ("lazy_lb", 1, 3), ("monotone_band", -1, 5)],
 )
 def test_monotone_bounds_hold_under_where(estimator, sign, factor):
     """With the sign -1, most of the dangerous side is invalid, which dilutes the band's draws."""
