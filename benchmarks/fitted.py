@@ -26,8 +26,10 @@ STEP, DURATION = 0.01, 60.0  # seconds
 
 
 def fitted(table: Path, folder: str, *options: str) -> Path:
+    out = Path(folder, "inputs.yaml")
     with contextlib.redirect_stdout(io.StringIO()):
-        assert command(["fit", str(table), "--out", str(out := Path(folder, "inputs.yaml")), *options]) == 0
+        code = command(["fit", str(table), "--out", str(out), *options])
+    assert code == 0
     return out
 
 

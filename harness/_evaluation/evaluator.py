@@ -13,7 +13,7 @@ from .caller import Caller
 from .history import History
 from .records import Draws
 from .request import Request
-from .samples import Samples
+from .samples import FAULT_MARGIN, Samples
 from .seeds import seeds_for
 
 MOST_STORED_VALUES = 20_000_000  # the budget times the inputs; past this, cheap draws are stored by their generator
@@ -123,14 +123,18 @@ class Evaluator:
         if self._checks and not self.calls:
             self._checks.open()
         values = self.scenario.to_physical(points)
-        valid = self.scenario._validity.allows(values)
-        if valid.all():
+        validity = self.scenario._validity
+        valid, defined = validity.allows(values), validity.is_defined(values)
+        if (usable := valid & defined).all():
             samples = self._called(points, values, state, size)
         else:
-            samples = Samples(points, np.full(len(points), np.inf), invalid=~valid)
-            if valid.any():
-                called = self._called(points[valid], values[valid], None, size)
-                samples.margins[valid], samples.faulty[valid] = called.margins, called.faulty
+            if (undefined := valid & ~defined).any():  # nothing is known of them, as of a fault
+                likeliest = np.where(undefined, np.square(points).sum(axis=1), np.inf).argmin()
+                self._caller.faults.add_undefined(points[likeliest], validity.why_undefined(values[likeliest]))
+            samples = Samples(points, np.where(valid, FAULT_MARGIN, np.inf), undefined, ~valid)
+            if usable.any():
+                called = self._called(points[usable], values[usable], None, size)
+                samples.margins[usable], samples.faulty[usable] = called.margins, called.faulty
         self.calls += len(points)
         self._show_progress()
         return samples

@@ -30,6 +30,11 @@ class Faults:
         self.count = 0
         self.passing, self.first_passing = 0, ""  # errors that did not come back, of a simulator that repeats itself
         self.kept: list[Fault] = []
+        self.undefined: tuple[float, str] | None = None  # the distance of the likeliest such point, and its cause
+
+    def add_undefined(self, point: np.ndarray, cause: str) -> None:
+        """A point at which an input has no value. It took no call."""
+        self.undefined = min(self.undefined or (np.inf, ""), (float(np.linalg.norm(point)), cause))
 
     def add(
         self,

@@ -60,7 +60,8 @@ def without_stray_sign(column: Column, stated: Stated) -> tuple[Column, str | No
             return replace(column, values=np.where(sign * column.values < 0, np.nan, column.values)), (
                 f"{column.name!r} is {word} in only {len(stray):,} row(s), by at most {furthest:g}. That is taken for "
                 f"noise around 0, so those cells are skipped and the fit is never {word}. If it can be, a failure "
-                f"that needs it gets probability 0: fit again with --within {column.name}={'-inf:' if sign > 0 else ':inf'}"
+                "that needs it gets probability 0: fit again with "
+                f"--within {column.name}={'-inf:' if sign > 0 else ':inf'}"
             )
     return column, None
 

@@ -48,7 +48,7 @@ class Probe:
 
     def attempt(self, row: np.ndarray) -> tuple[float, str]:
         """The margin of one row, (d,), with a fixed seed. For a fault, NaN and its cause; if invalid, just NaN."""
-        if not self.scenario._validity.allows(row[None])[0]:
+        if not (self.scenario._validity.allows(row[None]) & self.scenario._validity.is_defined(row[None]))[0]:
             return np.nan, ""
         with warnings.catch_warnings(action="ignore"):  # overflow is to be expected far out
             margins, error = self._outcome(row[None], self.seeds[:1])

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from .._errors import ConfigError
 from .._scenario.scenario import Scenario
 from .._scenario.validity import LEAST_VALID, too_few_valid
 from ..statistics.binomial import exact_lower, exact_upper
@@ -16,19 +15,14 @@ RISK_SHARE = 0.01  # of 1 - confidence, for the divisor's bound
 WANTED_ERROR = 1e-3  # relative
 PILOT, LEAST_DRAWS, MOST_DRAWS = 20_000, 100_000, 4_000_000
 BLOCK_VALUES, MOST_VALUES = 1_000_000, 40_000_000
-MOST_UNDEFINED = 0.01  # of the valid draws; more is a mistake in a declaration
-NOTICEABLE = 0.01  # of the estimate
-DEPTHS = np.arange(3.0, 9.0, 0.25)  # deviations at which each coordinate is tried for an undefined law
 
 
 @dataclass(frozen=True)
 class ValidShare:
-    """Of `draws` independent ones, so many were `valid`. `undefined` is about the probability of an undefined law."""
+    """Of `draws` independent ones, so many were `valid`."""
 
     valid: int
     draws: int
-    undefined: float = 0.0
-    why_undefined: str = ""
 
     @classmethod
     def of(cls, scenario: Scenario, rng: np.random.Generator) -> "ValidShare":
@@ -37,22 +31,15 @@ class ValidShare:
         pilot = cls._counted(scenario, min(PILOT, most), rng)
         wanted = (1 - pilot.value) / max(pilot.value, LEAST_VALID) / WANTED_ERROR**2
         share = cls._counted(scenario, min(max(int(wanted), LEAST_DRAWS), most), rng)
-        if share.undefined > MOST_UNDEFINED * share.value:
-            raise ConfigError(f"{share.why_undefined} That is so for {share.undefined:.1%} of the draws.")
         if share.value < LEAST_VALID or share.valid < 10:
             raise too_few_valid(f"Only {share.valid:,} of {share.draws:,} draws of the inputs are valid.")
-        return share if share.undefined else cls(share.valid, share.draws, *_undefined_far_out(scenario))
+        return share
 
     @classmethod
     def _counted(cls, scenario: Scenario, draws: int, rng: np.random.Generator) -> "ValidShare":
-        validity, size = scenario._validity, max(BLOCK_VALUES // scenario.dimension, 1)
-        valid, undefined, why = 0, 0, ""
-        for start in range(0, draws, size):
-            values = scenario.to_physical(rng.standard_normal((min(size, draws - start), scenario.dimension)))
-            valid += int(validity.allows(values).sum())
-            if (lacking := validity.undefined(values)).any():
-                undefined, why = undefined + int(lacking.sum()), validity.why_undefined(values[lacking.argmax()])
-        return cls(valid, draws, undefined / draws, why)
+        size = max(BLOCK_VALUES // scenario.dimension, 1)
+        blocks = (rng.standard_normal((min(size, draws - at), scenario.dimension)) for at in range(0, draws, size))
+        return cls(sum(int(scenario.is_valid(points).sum()) for points in blocks), draws)
 
     @property
     def value(self) -> float:
@@ -63,17 +50,6 @@ class ValidShare:
         return math.sqrt((1 - self.value) / self.valid)
 
 
-def _undefined_far_out(scenario: Scenario) -> tuple[float, str]:
-    columns = np.arange(min(scenario.dimension, BLOCK_VALUES // (2 * len(DEPTHS) * scenario.dimension) + 1))
-    axes = 1.0 * (columns[:, None] == np.arange(scenario.dimension))
-    points = (DEPTHS[:, None, None] * np.vstack([axes, -axes])).reshape(-1, scenario.dimension)
-    values = scenario.to_physical(points)
-    if not (lacking := scenario._validity.undefined(values)).any():
-        return 0.0, ""
-    depth = np.abs(points[lacking.argmax()]).max() - (DEPTHS[1] - DEPTHS[0])
-    return float(ndtr(-depth)), scenario._validity.why_undefined(values[lacking.argmax()])
-
-
 def for_the_estimator(confidence: float) -> float:
     """What leaves the divisor its share of the risk."""
     return 1 - (1 - confidence) * (1 - RISK_SHARE)
@@ -81,12 +57,7 @@ def for_the_estimator(confidence: float) -> float:
 
 def conditioned(findings: Findings, share: ValidShare, confidence: float, handled: bool) -> Findings:
     """`handled` is whether the estimator's figures are conditional already."""
-    findings = replace(findings if handled else _divided(findings, share, confidence), valid_share=share.value)
-    figures = [findings.estimate.value if findings.estimate else 0, findings.upper.value if findings.upper else 0]
-    if share.undefined <= NOTICEABLE * next(filter(None, figures), 0.0):
-        return findings
-    warning = f"Inputs with a probability of up to about {share.undefined:.1e} are left out. {share.why_undefined}"
-    return replace(findings, warnings=[*findings.warnings, warning])
+    return replace(findings if handled else _divided(findings, share, confidence), valid_share=share.value)
 
 
 def _divided(findings: Findings, share: ValidShare, confidence: float) -> Findings:

@@ -47,9 +47,11 @@ def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bo
             f"repeat itself, so they do not count as faults. The first: {faults.first_passing.rstrip('.')}."
         )
         findings = replace(findings, warnings=[*findings.warnings, warning])
-    if not faults.count:
+    if not (faults.count or faults.undefined):
         return replace(findings, estimate_without_faults=None)
-    words = [f"{faults.count:,} of {calls:,} calls were faults, which gave no margin."]
+    words = [f"{faults.count:,} of {calls:,} calls were faults, which gave no margin."] * bool(faults.count)
+    if faults.undefined:
+        words.append(f"{faults.undefined[1]} Such inputs cannot be simulated.")
     if estimate and without is not None:
         words.append(f"The estimate is {estimate.value:.2e} with them as failures, and {without:.2e} with them safe.")
     if not handled and any(bound.side == "lower" for bound in bounds):
@@ -66,10 +68,16 @@ def allow_for_faults(findings: Findings, faults: Faults, calls: int, handled: bo
         grade = "empirical" if bound.value < estimate.interval[0] else bound.grade
         return replace(bound, value=max(bound.value, estimate.interval[1]), grade=grade)
 
+    # A search strays far enough to meet an undefined law in many a sound scenario.
+    is_idle = handled and estimate and without is not None and estimate.value - without <= TAIL_SHARE * estimate.value
+    warning, is_telling = (
+        " ".join([*words, faults.first()] if faults.count else words),
+        bool(faults.count or not is_idle),
+    )
     return replace(
         findings.with_bounds(raised(bound) for bound in bounds if handled or bound.side == "upper"),
         estimate_without_faults=without if estimate else None,
-        warnings=[" ".join([*words, faults.first()]), *findings.warnings],
+        warnings=[warning] * is_telling + findings.warnings,
     )
 
 

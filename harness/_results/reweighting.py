@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from .._config.settings import BY_DEFAULT
 from .._errors import ConfigError
-from .._scenario.comparison import Rows, changed, declared_inputs
+from .._scenario.comparison import Rows, changed, declared_inputs, mass_beyond
 from .._scenario.scenario import Scenario
 from ..statistics.weights import effective_size
 from .conditioning import ValidShare
@@ -80,7 +80,9 @@ def reweighted(
     # The most that the new distribution can make of a region that the run would not have seen.
     unseen = 3 * estimate.value / effective_size(sample.weights)
     unseen = min(unseen, findings.blind_spot.probabilities.get("half_space", 1.0)) if findings.blind_spot else unseen
-    gained = max(float(ndtr(ndtri(min(unseen, 1.0)) + shift)) - unseen, 0.0)
+    depth = min(-float(ndtri(min(unseen, 0.5))), 37.0)
+    tails = mass_beyond(old, new, inputs, depth) - mass_beyond(old, old, inputs, depth)
+    gained = max(float(ndtr(shift - depth)) - unseen, tails, 0.0)
     if gained > value:
         raise _uncovered("a failure mode that was too unlikely for the run to see could now be the main one")
     reach = float(ndtri((1 + confidence) / 2)) * error * value
@@ -112,8 +114,10 @@ def _reaching(new: Scenario, probability: float, rng: np.random.Generator) -> tu
     count, depth = max(min(DRAWS, MOST_VALUES // new.dimension), 100), -float(ndtri(NEGLIGIBLE * min(probability, 1.0)))
     plain, one_far_out = rng.standard_normal((2, count, new.dimension))
     one_far_out[np.arange(count), np.arange(count) % new.dimension] = depth * np.cbrt(rng.uniform(-1, 1, count))
-    widened = 3 * plain[3 * np.linalg.norm(plain, axis=1) <= depth]
-    groups = [each[new.is_valid(each)] for each in (plain, one_far_out, widened, declared_inputs(new).likely)]
+    new._validity.require_defined(new.to_physical(one_far_out))
+    widened = (plain * rng.uniform(2, 4, (count, 1))).clip(-depth, depth)
+    varied = new.transform.steps().varied(np.vstack([plain, widened])[::2], rng)
+    groups = [each[new.is_valid(each)] for each in (plain, one_far_out, widened, varied, declared_inputs(new).likely)]
     return Rows(new, np.vstack(groups)), len(groups[0])
 
 

@@ -4,11 +4,13 @@ import numpy as np
 
 from .._errors import ConfigError, echo
 from .declared import DeclaredInputs
+from .laws.discrete import SAME
 from .laws.law import quiet
 from .transform import Transform
 from .validity import Validity
 
 MOST_VALUES = 20_000_000  # the combinations times the columns, before `where`
+SLACK = 1e-9  # by which the shares of one input may miss 1
 
 
 def combinations(transform: Transform, validity: Validity) -> tuple[np.ndarray, np.ndarray]:
@@ -27,12 +29,16 @@ def combinations(transform: Transform, validity: Validity) -> tuple[np.ndarray, 
                 if len(outcomes) * values.size > MOST_VALUES:
                     raise _too_many(transform)
                 outcomes = np.sort(np.broadcast_to(outcomes, (len(outcomes), len(values))), axis=0)
-                shares = variable.law(context, len(values)).masses(outcomes).at
-                is_new = np.vstack([np.ones(len(values), bool), outcomes[1:] != outcomes[:-1]])
-                which, rows = np.nonzero((shares > 0) & is_new)
+                shares = np.nan_to_num(variable.law(context, len(values)).masses(outcomes).at)
+                shares[1:][np.isclose(outcomes[1:], outcomes[:-1], SAME, 0)] = 0
+                # Where the law is undefined, a NaN takes the whole share, so that the row is not lost.
+                outcomes = np.vstack([outcomes, np.full(len(values), np.nan)])
+                shares = np.vstack([shares, np.abs(shares.sum(axis=0) - 1) > SLACK])
+                which, rows = np.nonzero(shares > 0)
                 values, masses = values[rows], masses[rows] * shares[which, rows]
                 values[:, column], context = outcomes[which, rows], {key: each[rows] for key, each in context.items()}
             context[name] = variable.read(values[:, layout.places[name]])
+    validity.require_defined(values)
     valid = np.flatnonzero(validity.allows(values))
     valid = valid[np.argsort(-masses[valid], kind="stable")]
     points = transform.to_standard(values[valid])

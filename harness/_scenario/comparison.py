@@ -1,6 +1,6 @@
 """A scenario's inputs with some of them changed, and the ratio of the two densities."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from .._errors import ConfigError, echo, unknown
 from .declarations import Categorical, declaration_of
-from .declared import DeclaredInputs
+from .declared import LIKELY_DRAWS, DeclaredInputs
+from .formula import Formula
+from .laws.law import bisected, quiet
 from .scenario import Scenario
 
 KEEP: Any = object()
@@ -32,7 +34,22 @@ class Rows:
         possible = (atoms == self._own[1]).all(axis=1) & (logs > -np.inf) & np.isfinite(values).all(axis=1)
         possible[possible] = other._validity.allows(values[possible])
         with np.errstate(invalid="ignore"):  # at the very end of a support, both densities may be infinite
-            return np.where(possible, np.nan_to_num(logs - self._own[0], nan=0.0, posinf=0.0), -np.inf)
+            ratios = np.where(possible, np.nan_to_num(logs - self._own[0], nan=0.0, posinf=0.0), -np.inf)
+        return np.where(np.isfinite(self.values).all(axis=1), ratios, 0.0)  # an undefined row counts as it did
+
+
+def mass_beyond(old: Scenario, new: Scenario, names: Collection[str], depth: float) -> float:
+    """About the new probability that one of these inputs is over `depth` deviations out by its old law."""
+    inputs, total = declared_inputs(old), 0.0
+    values = old.to_physical(inputs.likely[: 1 + LIKELY_DRAWS])
+    changed_laws = declared_inputs(new).laws(new.layout.converted(values, old.layout))
+    with quiet():
+        for (name, variable, was, _), (_, _, now, _) in zip(inputs.laws(values), changed_laws, strict=True):
+            if name in names and not variable.labels:
+                scores = np.tile([[-depth], [depth]], len(values))
+                masses = now.masses(bisected(was, scores, np.full(scores.shape, np.nan)))
+                total += variable.width * float(np.nan_to_num(masses.below[0] + masses.above[1]).mean())
+    return total
 
 
 def changed(scenario: Scenario, inputs: Mapping[str, Any], correlation: Any = KEEP, where: Any = KEEP) -> Scenario:
@@ -44,7 +61,14 @@ def changed(scenario: Scenario, inputs: Mapping[str, Any], correlation: Any = KE
     declared = dict(declared_inputs(scenario).inputs)
     for name, each in inputs.items():
         labels = scenario.layout.labels.get(name, ())
-        each = Categorical({each: 1.0}) if isinstance(each, str) and each in labels else declaration_of(name, each)
+        if isinstance(label := each.text if isinstance(each, Formula) else each, str) and label in labels:
+            if parents := sorted(declared_inputs(scenario).variables[name].parents):
+                raise ConfigError(
+                    f"{echo(name)} depends on {echo(parents[0])}, so fixing its label is not the same as being given "
+                    "it. For the latter, give `harness reweight` a `where`. For the former, give that label the share 1."
+                )
+            each = Categorical({label: 1.0})
+        each = declaration_of(name, each)
         # Other inputs may have a case for a label that is left out.
         is_padded = isinstance(each, Categorical) and set(each.shares) <= set(labels)
         declared[name] = Categorical(dict.fromkeys(labels, 0.0) | dict(each.shares)) if is_padded else each

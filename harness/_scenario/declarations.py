@@ -256,6 +256,11 @@ def _from_data(name: str, data: dict[Any, Any]) -> Any:
     if strangers := [key for key in data if key not in allowed]:
         raise unknown(f"key of input {echo(name)}:", strangers[0], allowed)
     content = data[form]
+    if form == "categories" and isinstance(content, Mapping) and any(isinstance(label, bool) for label in content):
+        raise ConfigError(
+            f"The labels of input {echo(name)} were read as true or false, as YAML reads yes, no, on and off. Put "
+            "them in quotes. For a flag, use {distribution: bernoulli, p: 0.1}."
+        )
     if form == "values":
         if not (isinstance(content, Mapping) and content):
             raise ConfigError(f"`values` of input {echo(name)} needs shares by value, such as {{2: 0.6, 3: 0.4}}.")

@@ -74,6 +74,8 @@ def inputs_in(content: Any) -> InputsFile:
     if strangers := [key for key in content if key not in FILE_KEYS]:
         raise unknown("key", strangers[0], FILE_KEYS)
     declared, where = content.get("inputs"), content.get("where")
+    if declared is None and isinstance(where, str):  # for reweighting
+        return InputsFile({}, None, where, None)
     if not (isinstance(declared, dict) and declared) or any(
         isinstance(each, list | None) for each in declared.values()
     ):

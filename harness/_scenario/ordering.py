@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._errors import echo
+from .._errors import ConfigError, echo
 from ..geometry.boxes import Boxes
 from ..geometry.order import Order
 from .declared import DeclaredInputs
@@ -100,7 +100,9 @@ def _strata(inputs: DeclaredInputs) -> tuple[np.ndarray, Boxes] | None:
         wanted, place = np.resize(np.arange(len(labels), dtype=float), len(points)), inputs.places[name]
         with quiet():
             law = next(law for each, _, law, _ in inputs.laws(inputs.to_physical(points)) if each == name)
-            possible = law.masses(wanted).at > 0
+            if np.isnan(shares := law.masses(wanted).at).any():
+                raise ConfigError(f"The shares of input {echo(name)} do not add up to 1 for some labels before it.")
+            possible = shares > 0
             lower[:, place], upper[:, place] = _cell(law, wanted).transpose(0, 2, 1)
             points[:, place] = law.to_standard(wanted).T
         points, lower, upper = points[possible], lower[possible], upper[possible]

@@ -184,7 +184,7 @@ class Scenario:
 
     @property
     def restricted(self) -> bool:
-        """Whether some points may be invalid, by `where` or because a law that depends on others is undefined."""
+        """Whether `where` may rule some points out."""
         return self._validity.is_restricted
 
     @cached_property

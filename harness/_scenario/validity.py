@@ -1,4 +1,4 @@
-"""Which combinations of inputs may be simulated: those that `where` allows, and at which every law is defined."""
+"""Which combinations of inputs `where` allows, and at which of those a law is undefined."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -23,30 +23,29 @@ class Validity:
         declared = transform if isinstance(transform, DeclaredInputs) else None
         self._may_be_undefined = declared is not None and declared.has_conditions
         self._where = None if where is None else _condition(where, layout, declared)
-        self.is_restricted = where is not None or self._may_be_undefined
-        self._declared = declared
-        if declared and self.is_restricted:
+        self.is_restricted, self._declared = where is not None, declared
+        if declared and (self.is_restricted or self._may_be_undefined):
             self._try_on(declared.likely)
         if self.is_restricted:
             self.likely(1)
 
     def allows(self, values: np.ndarray) -> np.ndarray:
-        """Which rows of physical values, (n, columns), are valid."""
-        valid = np.isfinite(values).all(axis=1) if self._may_be_undefined else np.ones(len(values), dtype=bool)
-        if self._where and valid.any():
-            valid[valid] = self._where(values[valid])
-        return valid
+        """Which rows of physical values, (n, columns), are valid. An undefined value is not what rules a row out."""
+        if self._where is None or not len(values):
+            return np.ones(len(values), dtype=bool)
+        return self._where(np.where(np.isfinite(values), values, self._usual) if self._may_be_undefined else values)
+
+    def is_defined(self, values: np.ndarray) -> np.ndarray:
+        """A law may be undefined at some values of the inputs before it."""
+        return np.isfinite(values).all(axis=1) if self._may_be_undefined else np.ones(len(values), dtype=bool)
 
     def is_valid(self, points: np.ndarray) -> np.ndarray:
-        """The same for standard coordinates, (n, d)."""
+        """For standard coordinates, (n, d)."""
         return self.allows(self._transform.to_physical(points)) if self.is_restricted else np.ones(len(points), bool)
 
-    def undefined(self, values: np.ndarray) -> np.ndarray:
-        """Which rows are left out only because a law has no value there, and not by `where`."""
-        lacking = ~np.isfinite(values).all(axis=1) & self._may_be_undefined
-        if self._where and lacking.any():
-            lacking[lacking] = self._where(np.where(np.isfinite(values[lacking]), values[lacking], self._usual))
-        return lacking
+    def require_defined(self, values: np.ndarray) -> None:
+        if (lacking := self.allows(values) & ~self.is_defined(values)).any():
+            raise ConfigError(self.why_undefined(values[lacking.argmax()]))
 
     def draws(self, count: int, rng: np.random.Generator, spread: np.ndarray | float) -> np.ndarray:
         dimension, spreads = self._layout.dimension, np.broadcast_to(spread, count)
@@ -76,8 +75,8 @@ class Validity:
         parents = self._declared.variables[name].parents
         at = ", ".join(f"{each}={echo(named[each])}" for each in named if each in parents)
         return (
-            f"Input {echo(name)} has invalid parameters at {at}. Mend its declaration, or rule such values out with "
-            "`within` or `where`."
+            f"Input {echo(name)} has invalid parameters, or no case, at {at}. Mend its declaration, or rule such "
+            "values out with `within` or `where`."
         )
 
     @cached_property
@@ -87,10 +86,7 @@ class Validity:
         return np.nan_to_num(rows[np.isfinite(rows).argmax(axis=0), np.arange(rows.shape[1])])
 
     def _try_on(self, points: np.ndarray) -> None:
-        """A law that is undefined for a rare label would otherwise drop that label in silence."""
-        values = self._transform.to_physical(points)
-        if (lacking := self.undefined(values)).any():
-            raise ConfigError(self.why_undefined(values[lacking.argmax()]))
+        self.require_defined(values := self._transform.to_physical(points))
         for rows in (slice(0, 1), slice(1, 3), slice(-1, None)):
             alone = self._transform.to_physical(points[rows])
             is_same = np.allclose(alone, values[rows], 1e-6, 1e-9, equal_nan=True)

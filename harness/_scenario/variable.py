@@ -58,7 +58,7 @@ class Variable:
         self.parents = parents_of(declared, names)
         self.labels: list[Any] = []
         self.steps: int | None = None
-        self.outcomes: np.ndarray | None = None  # every number that it can be, if that is known
+        self.outcomes: np.ndarray | None = None  # if they are finitely many: those that the likely rows can give
         self._fixed: dict[int, Law] = {}
         self._has_numbers = False
         if self.parents:
@@ -245,16 +245,17 @@ class Variable:
     def _keys(self, given: str, cases: Mapping[Any, Any]) -> list[Any]:
         """The value of the parent for which each case holds."""
         parent, subject = self._earlier[given], f"Input {echo(self.name)} is given {echo(given)}"
-        if parent.steps or not (parent.labels or parent.outcomes is not None):
+        if parent.steps or not (parent.labels or parent.outcomes is not None or not parent.size):
             raise ConfigError(f"{subject}, which has no finite list of values. Use a formula in a parameter instead.")
-        known = parent.labels or parent.outcomes.tolist()  # type: ignore[union-attr]
-        if isinstance(known[0], str):
+        known = parent.labels or ([] if parent.outcomes is None else parent.outcomes.tolist())
+        if parent.kind.of == "label":
             keys: list[Any] = [str(key) for key in cases]
         else:
             keys = [
                 key if isinstance(key, bool) else number(f"a case of input {echo(self.name)}", key) for key in cases
             ]
-        if strangers := [key for key in keys if key not in known]:
+        # A number that depends on others may have more values than the likely rows show.
+        if (strangers := [key for key in keys if key not in known]) and (parent.labels or not parent.parents):
             raise unknown(f"case of input {echo(self.name)}:", strangers[0], map(str, known))
         if missing := [label for label in known if label not in keys]:
             raise ConfigError(f"{subject}, but has no case for {echo(missing[0])}. Add one.")

@@ -55,14 +55,16 @@ class Fingerprint:
         declared: list[Any] = [scenario.name, list(scenario.inputs), [f"{value:.9g}" for value in values.flat]]
         declared.append(repr([scenario.monotone, bool(scenario.convex), scenario.sum_of_terms]))
         declared += [] if scenario.version is None else [scenario.version]
-        walk = _Walk(sources or Sources())
+        walk = _Walk(walk_sources := sources or Sources())
         is_own = not is_built_in(type(scenario.transform).__module__)
         others: list[Any] = [*[scenario.resource] * (scenario.resource is not None), *[scenario.transform] * is_own]
         if isinstance(inputs := scenario.transform, DeclaredInputs) and not inputs.is_plain:
             declared += _of_inputs(inputs)
-            others += [each for declaration in scenario.inputs.values() for each in functions_in(declaration)]
         declared += [scenario.where] * isinstance(scenario.where, str)
-        others += [scenario.where] * callable(scenario.where)
+        if functions := [each for part in (*scenario.inputs.values(), scenario.where) for each in functions_in(part)]:
+            # Repeating calls cannot test these, so any value that they hold is part of the declaration.
+            (drawing := _Walk(walk_sources)).explore(functions)
+            declared += [sorted(drawing.code), drawing.held.hexdigest()]
         walk.explore([scenario.margin, *others] if others else scenario.margin)
         # Bytecode differs between versions of Python, so the version is part of the code.
         code = _digest([sys.version_info[:2], sorted(walk.code)])

@@ -73,7 +73,7 @@ def convex_upper(
         value = max(float(ndtr(widening * ndtri(share))), 1e-300) if share <= 0.5 else 1.0
         upper = Bound(value, "certified", ("convex",), "convex_bound", share=risk_share)
     counts = {"widening": widening, "draws": draws, "failures": failures}
-    return Findings(upper=upper, diagnostics={"convex": counts}), (pilots + samples).simulated()
+    return Findings(upper=upper, diagnostics={"convex": counts}), pilots + samples
 
 
 def consistent_with(samples: Samples, findings: Findings, scenario: Scenario) -> Findings:
@@ -96,11 +96,11 @@ def consistent_with(samples: Samples, findings: Findings, scenario: Scenario) ->
 def _widened(run: Run, widening: float, count: int) -> tuple[Samples, int]:
     """Simulate widened draws and count the failures.
 
-    A draw at which a law is undefined is not in the safe set. One past the exact range of an input counts as a failure
-    too. That range is convex, so the theorem applies to the part of the safe set inside it.
+    A draw past the exact range of an input counts as one. That range is convex, so the theorem applies
+    to the part of the safe set inside it.
     """
     samples = run.evaluator.evaluate(widening * run.rng.standard_normal((count, run.scenario.dimension)))
-    return samples, int((samples.failed | samples.invalid | ~run.scenario.is_exact(samples.points)).sum())
+    return samples, int((samples.failed | ~run.scenario.is_exact(samples.points)).sum())
 
 
 def _pilot(run: Run, size: int, estimate: float | None) -> tuple[np.ndarray, Samples]:

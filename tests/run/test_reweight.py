@@ -76,6 +76,38 @@ def test_a_mode_that_did_not_matter_is_never_missed_in_silence():
             assert 0.7 * low < Q(3.5 - shift) + Q(6 + shift) < 1.4 * high
 
 
+def test_a_heavier_tail_in_an_input_that_seemed_idle_is_refused():
+    result = harness.run(normal_scenario(lambda x: np.where(x[:, 1] > 15, -1, 4 - x[:, 0])), budget=2000)
+    for law in (stats.t(4), Mixture([(0.999, stats.norm()), (0.001, stats.norm(0, 10))])):
+        with pytest.raises(harness.ConfigError, match="could now be the main one"):
+            result.reweight({"x1": law})
+
+
+def test_new_values_that_need_two_rare_things_at_once_are_refused(tmp_path, cli):
+    def tyres(bald):
+        cases = {
+            "dry": Categorical({"good": 0.997, "bald": 0.003}),
+            "ice": Categorical({"good": 1 - bald, "bald": bald}),
+        }
+        return {"given": "road", "cases": cases}
+
+    inputs = {
+        "road": Categorical({"dry": 0.997, "ice": 0.003}),
+        "tyres": tyres(0),
+        "a": stats.norm(),
+        "b": stats.norm(),
+    }
+    inputs["noise"] = harness.Series(stats.norm(), 20)
+    scenario = harness.Scenario("x", inputs, lambda x: 4 - x[:, 4], where="not (a > 2.8 and b > 2.8)")
+    result = harness.run(scenario, estimator="cross_entropy", out="run")
+    with pytest.raises(harness.ConfigError, match="road=ice, tyres=bald"):
+        result.reweight({"tyres": tyres(0.003)})
+    with pytest.raises(harness.ConfigError, match="not the same as being given"):
+        result.reweight({"tyres": "bald"})
+    (tmp_path / "lifted.yaml").write_text("format: 2\nwhere: a < 99")
+    assert "could never draw" in cli("reweight", "run", "--inputs", "lifted.yaml")[2]
+
+
 @pytest.mark.parametrize("estimator", ["naive_mc", "cross_entropy", "uniform_is"])
 def test_the_baselines_keep_weights(estimator):
     result = harness.run(half_space(2.0, correlation=[[1, 0.5], [0.5, 1]]), estimator=estimator, budget=20_000)

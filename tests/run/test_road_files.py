@@ -88,6 +88,20 @@ def test_a_changed_share_or_constraint_resumes_no_run(tmp_path, change):
         harness.run(roads(**change), out=tmp_path, resume=True, require=0.5)
 
 
+def test_a_value_that_a_function_holds_is_part_of_the_declaration(tmp_path):
+    def scenario(limit, scale=2.0):
+        law = stats.norm(0, scale)
+        inputs = {"a": stats.norm(), "b": lambda a: stats.norm(np.where(a > 9, law.std(), 0))}
+        return harness.Scenario("held", inputs, lambda x: 3 - x[:, 0], where=lambda a: a < limit)
+
+    harness.run(scenario(5.0), estimator="naive_mc", budget=100, out=tmp_path)
+    stats.norm.rvs()
+    assert harness.run(scenario(5.0), out=tmp_path, resume=True, budget=200).calls == 200
+    for other in (scenario(6.0), scenario(5.0, 3.0)):
+        with pytest.raises(harness.ConfigError, match="scenario has changed"):
+            harness.run(other, out=tmp_path, resume=True, require=0.5)
+
+
 def test_a_program_gets_labels_whole_numbers_and_lists(cli, tmp_path):
     (tmp_path / "simulate.py").write_text(
         "import json, sys\nx = json.load(sys.stdin)\n"

@@ -158,6 +158,20 @@ def test_a_discrete_law_has_scipys_tails(law):
     assert (law.sf(values) <= Q(depths) * (1 + 1e-9)).all() and (law.sf(values - 1) >= Q(depths) * (1 - 1e-9)).all()
 
 
+@pytest.mark.parametrize(
+    "law", [stats.binom(4, 0.5, loc=0.1), stats.binom(4, 0.5, 0.1), lambda a: stats.binom(4, 0.5, a)]
+)
+def test_a_fractional_loc_loses_no_value(law):
+    scenario = scenario_of({"a": 0.1, "n": law})
+    points, masses = scenario.combinations()
+    order = (values := scenario.to_physical(points)[:, 1]).argsort()
+    assert values[order] == pytest.approx(0.1 + np.arange(5)) and 16 * masses[order] == pytest.approx([1, 4, 6, 4, 1])
+
+
+def test_a_law_that_is_cut_off_on_its_endless_side_is_finite():
+    assert len(scenario_of({"n": Truncated(stats.poisson(2), high=5)}).combinations()[1]) == 6
+
+
 def test_a_heavy_discrete_tail_that_cannot_be_listed_is_allowed_for():
     class Heavy(stats.rv_discrete):
         def _pmf(self, count):
@@ -260,6 +274,7 @@ ROAD = {"road": Categorical(ROADS), "a": stats.norm()}
         ({"given": "road", "cases": {"dry": 1, "wet": 2}}, {}, "no case for 'ice'"),
         ({"given": "road", "cases": {"dry": 1, "wet": 2, "icy": 3}}, {}, "Did you mean 'ice'"),
         ({"given": "a", "cases": {0: 1}}, {}, "no finite list"),
+        ({"categories": {True: 0.1, False: 0.9}}, {}, "Put them in quotes"),
         ({"categores": {"x": 1}}, {}, "Did you mean 'categories'"),
         (Truncated(stats.expon(), -2, -1), {}, "no probability within"),
         (Truncated(stats.norm(), 2, 1), {}, "no probability within"),
@@ -271,7 +286,11 @@ ROAD = {"road": Categorical(ROADS), "a": stats.norm()}
         (lambda last: stats.norm(last), {}, "Declare that one before"),
         (lambda road: stats.norm(1 if road == "dry" else 2), {}, "np.where"),
         (lambda a: stats.norm(a - a.mean()), {}, "each row by itself"),
-        (lambda road: stats.norm(0, np.where(road == "ice", -1, 1)), {}, "invalid parameters at road='ice'"),
+        (
+            lambda road: stats.norm(0, np.where(road == "ice", -1, 1)),
+            {},
+            "invalid parameters, or no case, at road='ice'",
+        ),
         (lambda road: stats.norm(0, np.where(road == "ice", -1, 1)), {"where": "last < 9"}, "road='ice'"),
         (1.0, {"where": "a > 9"}, "No draw"),
         (1.0, {"where": lambda a: a > 0 and a < 1}, "in place of `and`"),

@@ -35,7 +35,7 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         ("Estimate", f"{estimate.value:.2e}  {percent(result.confidence)} interval {low} to {high}"),
         ("The run's", f"{own.value:.2e}  which the change multiplies by {estimate.value / own.value:.3g}"),
         ("Correlation", "as in the run" if "correlation" not in others else "as in the file" if given else "none"),
-        ("Note", NOTE),
+        ("Note", NOTE if estimate.std_error else "This is exact if the simulator is repeatable."),
     ]
     print("\n".join([f"{result.scenario}: reweighted to {arguments.inputs}, with no new call", "", *laid_out(rows)]))
     return ExitCode.DONE

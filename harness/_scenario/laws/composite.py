@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...geometry.steps import Step
-from .discrete import Choice
+from .discrete import Choice, Listed
 from .law import DEEPEST, Law, Masses, bisected, on_rows, score_of
 
 MOST_STEPS = 30  # of the root finder; bisection takes over where they are too few
@@ -62,9 +62,10 @@ class Restricted(Law):
         return super().to_standard(values)[: self.coordinates]
 
     def outcomes(self) -> np.ndarray | None:
-        listed = getattr(self._base, "values", None)
-        if listed is not None and (self._low >= listed[0]).all() and (self._high <= listed[-1]).all():
-            return listed[(listed >= self._low.min()) & (listed <= self._high.max()), None]
+        if isinstance(base := self._base, Listed):
+            is_cut_off = [(self._low > base.values[0]).all(), (self._high < base.values[-1]).all()]
+            if (is_cut_off | (base.left_out == 0)).all():
+                return base.values[(base.values >= self._low.min()) & (base.values <= self._high.max()), None]
         return self._base.outcomes()
 
     def exact_depths(self, rows: int) -> np.ndarray:

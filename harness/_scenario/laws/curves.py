@@ -1,6 +1,6 @@
 """One face for SciPy's classic and newer distributions, and the continuous ones whose parameters vary by row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,15 @@ class Curves:
 
         name = getattr(self.classic, "name", None)
         return name if name and type(getattr(stats, name, None)) is type(self.classic) else None
+
+    def on_integers(self) -> tuple["Curves", Any]:
+        """A discrete law without its `loc`, and that. SciPy gives 4.1 no mass at loc=0.1, as 4.1 - 0.1 is not 4."""
+        frozen = self.distribution
+        if self.classic is None or self.classic is frozen:
+            return self, 0.0
+        shapes, given = frozen.args[: self.classic.numargs], dict(frozen.kwds)
+        loc = frozen.args[self.classic.numargs] if len(frozen.args) > len(shapes) else given.pop("loc", 0.0)
+        return (replace(self, distribution=self.classic(*shapes, **given)) if np.any(loc) else self), loc
 
     def has_own(self, curve: str) -> bool:
         """SciPy's generic curves solve or sum for one value at a time, or take a tail as 1 - cdf."""

@@ -13,6 +13,7 @@ MOST_LISTED = 200_000  # values of a SciPy law on each side of its median
 NEGLIGIBLE = 1e-300
 FARTHEST = 2**52  # steps from the median; floats skip whole numbers soon after
 GENERIC_DEPTH = 7.0  # deviations to which a tail that is computed as 1 - cdf is exact
+SAME = 1e-12  # relative
 FLAT = 0.1  # no value of a selector is likelier than this
 FEW_CHOICES, FEW_VALUES = 4, 8
 
@@ -27,7 +28,7 @@ class Constant(Law):
         return np.broadcast_to(self.value, points.shape[1:]).copy()
 
     def masses(self, values: np.ndarray) -> Masses:
-        same = np.isclose(values, self.value, 1e-12, 0)  # a computed one may round by the size of its batch
+        same = np.isclose(values, self.value, SAME, 0)  # a computed one may round by the size of its batch
         return Masses(1.0 * (~same & (self.value < values)), 1.0 * same, 1.0 * (~same & (self.value > values)))
 
     def to_standard(self, values: np.ndarray) -> np.ndarray:
@@ -57,9 +58,10 @@ class Listed(Law):
     @classmethod
     def of(cls, curves: Curves) -> "Listed | None":
         """None if the law is too wide to list, and SciPy has a cdf to search instead."""
+        curves, loc = curves.on_integers()
         (start, end), distribution = map(float, curves.support()), curves.distribution
         if (listed := getattr(curves.classic, "xk", None)) is not None:
-            return cls(listed + (start - listed[0]), curves.classic.pk.astype(float))
+            return cls(listed + 1.0 * loc, curves.classic.pk.astype(float))
         median, reach = float(curves.ppf(0.5)), 64
         while True:
             values = median + np.arange(max(start - median, -reach), min(end - median, reach) + 1)
@@ -72,7 +74,7 @@ class Listed(Law):
             return None
         outside = [curves.cdf(values[0] - 1), curves.sf(values[-1])] if goes_on.any() else [0.0, 0.0]
         ends = (values[[0, -1]] != (start, end)) * NEGLIGIBLE
-        return cls(values, shares, np.maximum(np.where(goes_on, np.maximum(outside, 1e-15), 0.0), ends).tolist())
+        return cls(values + loc, shares, np.maximum(np.where(goes_on, np.maximum(outside, 1e-15), 0.0), ends).tolist())
 
     def to_physical(self, points: np.ndarray) -> np.ndarray:
         return np.where(np.isnan(points[0]), np.nan, self.values[np.searchsorted(self.cuts, points[0])])
@@ -98,6 +100,7 @@ class Lattice(Law):
     is_continuous = False
 
     def __init__(self, curves: Curves, varies: bool) -> None:
+        curves, self._loc = curves.on_integers()
         self._curves, self.varies, self._median = curves, varies, np.asarray(curves.ppf(0.5), dtype=float)
         self._start, self._end = (np.asarray(each, dtype=float) for each in curves.support())
         self.is_flat = curves.family == "randint"
@@ -107,22 +110,24 @@ class Lattice(Law):
         is_known = ~np.isnan(scores + self._median)
 
         def holds(steps: np.ndarray) -> np.ndarray:
-            return reaches(self, self._median + steps, scores)
+            return reaches(self, self._median + steps + self._loc, scores)
 
         reach = np.ones(scores.shape, dtype=np.int64)
         while (short := is_known & (reach < FARTHEST) & np.where(scores > 0, ~holds(reach), holds(-reach))).any():
             reach[short] *= 4
         steps = least_integer(holds, np.where(scores > 0, 0, -reach), np.where(scores > 0, reach, 0))
-        return np.where(is_known, self._median + steps, np.nan).clip(self._start, self._end)
+        return np.where(is_known, self._median + steps, np.nan).clip(self._start, self._end) + self._loc
 
     def masses(self, values: np.ndarray) -> Masses:
-        before = self._median + np.ceil(values - self._median) - 1
-        last = self._median + np.floor(values - self._median)
-        return Masses(self._curves.cdf(before), self._curves.distribution.pmf(values), self._curves.sf(last))
+        counts = values - self._loc
+        slack = 4 * np.spacing(np.maximum(np.abs(values), np.abs(self._loc)))
+        counts = np.where(np.abs(counts - np.round(counts)) <= slack, np.round(counts), counts)
+        curves = self._curves
+        return Masses(curves.cdf(np.ceil(counts) - 1), curves.distribution.pmf(counts), curves.sf(np.floor(counts)))
 
     def outcomes(self) -> np.ndarray | None:
         most = np.nan_to_num(self._end - self._start, posinf=np.inf).max()
-        return self._start.reshape(1, -1) + np.arange(most + 1)[:, None] if most <= 2 * MOST_LISTED else None
+        return self._start + np.arange(most + 1)[:, None] + self._loc if most <= 2 * MOST_LISTED else None
 
     def exact_depths(self, rows: int) -> np.ndarray:
         is_exact = self._curves.has_own("sf") or self._curves.family == "randint"

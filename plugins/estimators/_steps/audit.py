@@ -143,7 +143,7 @@ def _probe_convex(run: Run, samples: Samples, model: Model, calls: int) -> tuple
 def _faithful(scenario: Scenario, points: np.ndarray) -> np.ndarray:
     """Which points keep their place in physical units. Near the end of a support, rounding bends lines."""
     moved = scenario.to_physical(points) != scenario.to_physical(points * (1 + 1e-7))
-    return scenario.is_exact(points) & scenario.is_valid(points) & (moved.sum(axis=1) >= scenario.dimension)
+    return scenario.is_exact(points) & (moved.sum(axis=1) >= scenario.dimension)
 
 
 def _candidate_count(calls: int, dimension: int) -> int:

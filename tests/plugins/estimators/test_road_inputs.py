@@ -188,15 +188,41 @@ def test_elsewhere_a_bound_is_withheld_with_the_reason(inputs, declared, estimat
         assert not any(bound.assumes for bound in result.bounds) and reason in " ".join(result.warnings)
 
 
-def test_a_law_that_is_often_undefined_is_refused_and_one_that_seldom_is_is_reported():
-    def scenario(deviation):
+def test_inputs_at_which_a_law_is_undefined_count_as_failures_unless_where_rules_them_out():
+    def run(deviation, **others):
         inputs = {"speed": stats.norm(20, deviation), "gap": lambda speed: stats.lognorm(0.2, scale=2 * speed)}
-        return harness.Scenario("x", inputs, lambda x: 20 + 4 * deviation - x[:, 0])
+        scenario = harness.Scenario("x", inputs, lambda x: 20 + 4 * deviation - x[:, 0] + 0 * x[:, 1], **others)
+        return harness.run(scenario, budget=1500)
 
-    with pytest.raises(harness.ConfigError, match="invalid parameters at speed=-"):
-        harness.run(scenario(10), budget=1000)
-    result = harness.run(scenario(4.5), estimator="cross_entropy", budget=2000)
-    assert "are left out. Input 'gap' has invalid parameters" in " ".join(result.warnings)
+    assert_close(result := run(5), 2 * Q(4), 0.1)
+    assert "'gap' has invalid parameters" in result.warnings[0] and result.faults == 0
+    assert result.estimate_without_faults == pytest.approx(Q(4), rel=0.4)
+    for result in (run(5, where="speed > 0"), run(2)):
+        assert_close(result, Q(4), 0.1)
+        assert not result.warnings
+
+
+def test_a_double_fault_at_which_an_input_has_no_value_is_never_dropped():
+    brakes = dict.fromkeys("ab", stats.bernoulli(1e-4)) | {"lost": "a + b"}
+    cases = {0: 50, 1: 100, 2: 500}
+
+    def scenario(stop, **others):
+        return harness.Scenario("brakes", brakes | {"stop": stop}, lambda x: 200 - x[:, 3], **others)
+
+    whole = scenario({"given": "lost", "cases": cases})
+    assert harness.run(whole, estimator="exhaustive").estimate.value == pytest.approx(1e-8)
+    for stop in ("100 / (2 - lost)", {"given": "lost", "cases": {0: 50, 1: 100}}):
+        with pytest.raises(harness.ConfigError, match="no case, at lost=2"):
+            harness.run(scenario(stop), estimator="exhaustive")
+    assert harness.run(scenario(stop, where="lost < 2"), estimator="exhaustive").upper.value == 0
+    result = harness.run(scenario(stop), budget=1000, require=1e-9, evidence="empirical")
+    assert result.verdict == "undecided" and "no case" in " ".join(result.warnings)
+
+
+def test_outcomes_that_differ_by_rounding_count_once():
+    inputs = {"x": {"values": {0.1: 0.5, 0.2: 0.5}}, "y": harness.Mixture([(0.5, "3 * x"), (0.5, 0.3)])}
+    result = harness.run(harness.Scenario("ulp", inputs, lambda x: 0.15 - x[:, 0]), estimator="exhaustive")
+    assert result.estimate.value == pytest.approx(0.5)
 
 
 FINITE = {
