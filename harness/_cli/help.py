@@ -44,7 +44,8 @@ Built-in plugins, chosen with KIND=NAME and set with KIND.OPTION=VALUE. The firs
   scenario   idm, command, emergency_braking, highway_cut_in, model, random_walk, sigmoid_2d,
              two_sided_sum
   estimator  deep_prae, convex_bound, cross_entropy, deep_prae_lb, deep_prae_mod, deep_prae_ub,
-             lazy_lb, lazy_ub, monotone_band, naive_mc, splitting, tilted, uniform_is, white_box, exhaustive
+             exhaustive, lazy_lb, lazy_ub, monotone_band, naive_mc, splitting, tilted, uniform_is,
+             white_box
   sampler    boundary, cross_entropy, splitting, uniform
   solver     native, gurobi, scip
   executor   serial, dask, processes

@@ -99,9 +99,7 @@ class Evaluator:
         """Simulate `count` draws from the input distribution. The journal can store millions of these compactly."""
         state, points = rng.bit_generator.state, rng.standard_normal((count, self.scenario.dimension))
         is_large = self.budget * self.scenario.dimension > MOST_STORED_VALUES
-        if self.scenario.restricted or not (
-            is_large and self._caller.journal.path and type(rng.bit_generator) is np.random.PCG64
-        ):
+        if not (is_large and self._caller.journal.path and type(rng.bit_generator) is np.random.PCG64):
             return self.evaluate(points)
         return self._simulated(points, json.dumps(state))
 

@@ -65,7 +65,7 @@ def changed(scenario: Scenario, inputs: Mapping[str, Any], correlation: Any = KE
             if parents := sorted(declared_inputs(scenario).variables[name].parents):
                 raise ConfigError(
                     f"{echo(name)} depends on {echo(parents[0])}, so fixing its label is not the same as being given "
-                    "it. For the latter, give `harness reweight` a `where`. For the former, give that label the share 1."
+                    "it. To be given it, give `harness reweight` a `where`. To fix it, give it the share 1."
                 )
             each = Categorical({label: 1.0})
         each = declaration_of(name, each)
