@@ -90,9 +90,11 @@ def _missed_a_mode(findings: Findings, before: Samples, after: Samples) -> bool:
 def _advice(run: Run) -> str:
     """What a declaration would buy; docs/benchmarks.md has the measurements behind it."""
     floor = -np.log(1 - run.confidence) / (run.evaluator.budget + len(run.evaluator.earlier))
-    dimension = run.scenario.dimension
+    steps = run.scenario.transform.steps()
+    dimension = run.scenario.dimension - len(steps.columns)
+    convex = "" if steps or run.scenario.restricted else "; and convex one often within 10 times the truth"
     monotone = "usually within 25%" if dimension < BAND_INPUTS else f"but a loose one at {dimension} inputs"
     return (
         f"With nothing declared, this budget can certify no upper bound below {floor:.1e}. If it is true of the "
-        f"scenario, declaring monotone would certify one, {monotone}; and convex one often within 10 times the truth."
+        f"scenario, declaring monotone would certify one, {monotone}{convex}."
     )

@@ -74,13 +74,17 @@ def count_failures(run: Run, target: int | None = None, only_valid: bool = False
     batch = min(BATCH_VALUES // dimension, max(evaluator.remaining // PROGRESS_STEPS, 100))
     failures = faults = runs = 0
     earlier: list[tuple[int, int]] = []
-    kept, most_kept = np.empty((0, dimension)), min(MOST_KEPT, BATCH_VALUES // dimension)
+    kept = waiting = np.empty((0, dimension))
+    most_kept = min(MOST_KEPT, BATCH_VALUES // dimension)
     while evaluator.remaining:
         size = min(batch, evaluator.remaining)
         if target is not None:  # calls past the deciding failure are paid for and not counted
             size = min(size, math.ceil((target - failures) * max(CAUTION * runs / (failures + 1), 1)))
         if only_valid and run.scenario.restricted:
-            size = len(samples := evaluator.evaluate(run.scenario.valid_draws(size, run.rng)))
+            while len(waiting) < size:  # in blocks of one size, so that a larger budget continues the same draws
+                block = run.rng.standard_normal((max(BATCH_VALUES // (10 * dimension), 1), dimension))
+                waiting = np.vstack([waiting, block[run.scenario.is_valid(block)]])
+            samples, waiting = evaluator.evaluate(waiting[:size]), waiting[size:]
         else:
             samples = evaluator.draw(size, run.rng)
         failed = np.flatnonzero(samples.failed)

@@ -106,9 +106,10 @@ def test_every_estimate_is_conditional_on_where_and_no_invalid_point_is_simulate
     assert_close(result, truth, 0.3)
 
 
-def test_naive_draws_spend_the_whole_budget_on_valid_points():
-    result = harness.run(limited(1.8)[0], estimator="naive_mc", budget=1000)
-    assert result.calls == result.diagnostics["runs"] == 1000
+def test_naive_draws_spend_the_whole_budget_on_valid_points_and_are_continued(tmp_path):
+    for budget in (1000, 3000):
+        result = harness.run(limited(1.8)[0], estimator="naive_mc", budget=budget, out=tmp_path, resume=True)
+        assert result.calls == result.diagnostics["runs"] == budget
 
 
 @pytest.mark.parametrize(
