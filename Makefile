@@ -14,8 +14,9 @@ $(INSTALLED): pyproject.toml constraints.txt
 run: $(INSTALLED)
 	$(BIN)/harness $(ARGS)
 
+# Many tests start Python, which is far quicker with cached bytecode. Two workers fill two cores without idle spinning.
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n 2 $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import signal
+from collections import Counter
 
 import pytest
 from hypothesis import settings
@@ -12,6 +13,22 @@ settings.load_profile("seeded")
 
 # A shell starts a background job with Ctrl-C ignored, and the processes that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--every-case", action="store_true", help="also the cases that `sampled` tests leave out")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Each test starts at a case of its own, so that all of them together still cover every estimator."""
+    seen, kept, left_out = Counter(), [], []
+    for item in items:
+        mark, name = item.get_closest_marker("sampled"), item.nodeid.partition("[")[0]
+        seen[name] += 1
+        is_kept = not mark or config.getoption("every_case") or (seen[name] + len(name)) % mark.args[0] == 0
+        (kept if is_kept else left_out).append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
 
 
 @pytest.fixture

@@ -199,7 +199,7 @@ class SimulatorChecks:
     ) -> None:
         """Calls that were repeated alone gave other margins than in the run."""
         again = self._margins(chosen.points, 1)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             apart = _gaps(alone, chosen.margins, scale, MATERIAL) > APART * np.nan_to_num(np.abs(alone - again))
         if apart[:4].sum() >= 2 or (apart[0] and (alone == alone[0]).all()):
             first = self._history.first.without_faults()
@@ -272,5 +272,5 @@ class SimulatorChecks:
 
 def _gaps(some: np.ndarray, others: np.ndarray, scale: float, tolerance: float = ROUNDING) -> np.ndarray:
     """By how much the margins differ, or 0 where they agree or one is a fault."""
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         return np.where(agree(some, others, scale, tolerance), 0.0, np.nan_to_num(np.abs(some - others), posinf=1e300))

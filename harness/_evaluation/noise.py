@@ -31,7 +31,8 @@ def scale_of(margins: np.ndarray) -> float:
 
 def agree(first: ArrayLike, second: ArrayLike, scale: float = 0.0, tolerance: float = ROUNDING) -> np.ndarray:
     """Which margins are the same but for rounding. `scale` is the usual size of one. A NaN agrees with nothing."""
-    return np.asarray(np.isclose(first, second, rtol=tolerance, atol=tolerance * scale))
+    with np.errstate(over="ignore"):
+        return np.asarray(np.isclose(first, second, rtol=tolerance, atol=tolerance * scale))
 
 
 def is_measured(margins: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import get_args
@@ -16,7 +17,7 @@ from . import problems, watched_run
 from .checks import Mistake, Note, Skip, Suite
 
 BUDGETS = (2003, 10_007, 100_003)  # the first that it accepts is used; primes, so that batches do not divide them
-ASSUMPTIONS = ("monotone", "convex", "sum_of_terms", "model")
+ASSUMPTIONS = ("monotone", "convex", "sum_of_terms", "model", "repeatable")
 
 
 @dataclass
@@ -31,13 +32,21 @@ class EstimatorTrial:
                 return attempt
         raise Skip(f"It refuses the test problem: {attempt.error}")
 
+    def on_overload(self, seed: int = 0) -> watched_run.Attempt:
+        try:
+            return self.attempt(problems.overload(), seed)
+        except Skip as refusal:
+            with suppress(Skip):
+                return self.attempt(problems.finite_overload(), seed)
+            raise refusal
+
     @cached_property
     def first(self) -> watched_run.Attempt:
-        return self.attempt(problems.overload())
+        return self.on_overload()
 
     @cached_property
     def again(self) -> watched_run.Attempt:
-        return self.attempt(problems.overload())
+        return self.on_overload()
 
 
 def keeps_to_the_budget(trial: EstimatorTrial) -> None:
@@ -63,7 +72,7 @@ def agrees_with_a_known_answer(trial: EstimatorTrial) -> None:
             raise Note(f"Its status on an easy problem is {findings.status}, so only certified bounds were compared.")
         return
     told = f"The true probability is {problems.TRUTH:.3e}, but at {watched_run.CONFIDENCE:.1%} confidence {miss}."
-    if not _miss(_valid_findings(trial.attempt(problems.overload(), seed=1))):
+    if not _miss(_valid_findings(trial.on_overload(seed=1))):
         raise Note(f"{told} With another seed it was right, so that may be chance. Measure its coverage.")
     raise Mistake(
         f"{told} Another seed missed too. Check that each draw is weighted by the standard normal density over the "

@@ -31,3 +31,9 @@ def overload() -> Scenario:
 
 def never_fails() -> Scenario:
     return Scenario("never_fails", INPUTS, lambda x: np.ones(len(x)), monotone=MONOTONE, convex=True)
+
+
+def finite_overload() -> Scenario:
+    """The same probability, for a method that takes only finite inputs."""
+    inputs = {"overloaded": stats.bernoulli(TRUTH), "lane": stats.randint(0, 20)}
+    return Scenario("finite_overload", inputs, lambda x: 0.5 - x[:, 0] + x[:, 1] / 100)

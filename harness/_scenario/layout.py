@@ -20,6 +20,9 @@ class Layout:
     steps: Mapping[str, int] = field(default_factory=dict)
     whole: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        _ = self.places, self.columns  # now, as an adapter that holds it must not seem to change when it runs
+
     @classmethod
     def plain(cls, names: Sequence[str]) -> "Layout":
         return cls(tuple(names), len(names))

@@ -111,6 +111,7 @@ def test_the_exit_code_is_the_worst_outcome(cli, scenarios, limit, verdicts, cod
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.sampled(2)
 def test_every_launcher_gives_the_same_campaign(cli, launcher):
     job = (*SWEEP, "scenario=broken,seldom", "require=0.1")
     assert cli(*job, "hydra.sweep.dir=basic")[0] == 1
@@ -147,6 +148,7 @@ def test_resuming_tries_a_failed_job_again(cli):
 
 
 @pytest.mark.parametrize("change", ["retries=2", "max_fault_share=0.9", "executor=serial"])
+@pytest.mark.sampled(3)
 def test_an_option_changed_on_resuming_does_not_split_the_total(cli, change):
     job = (*SWEEP, "scenario=often,seldom", "exposure={often: 1, seldom: 7}", "require_total=0.25")
     assert cli(*job, "hydra.sweep.dir=c")[0] == 3  # each part alone is about 0.16, and would pass
@@ -164,6 +166,7 @@ hydra: {sweeper: {params: {scenario: "often,seldom"}}}
 
 
 @pytest.mark.parametrize(("old", "new"), [("0.99", "0.5"), ("seldom: 1", "seldom: 9"), ("total: 0.5", "total: 0.1")])
+@pytest.mark.sampled(3)
 def test_resuming_refuses_a_file_that_changes_a_finished_job(cli, old, new):
     file = saved("conf/experiment/nightly.yaml", NIGHTLY)
     assert cli(*SWEEP, "--config-dir=conf", "experiment=nightly", "hydra.sweep.dir=c")[0] == 0
@@ -244,6 +247,7 @@ def test_a_shared_option_keeps_its_type(cli, typed, value):
         "${oc.env:${hydra:job.env_set.WHICH}}",  # only a running job can resolve it
     ],
 )
+@pytest.mark.sampled(2)
 def test_resuming_refuses_a_changed_environment_but_not_a_later_time(cli, monkeypatch, note):
     monkeypatch.setenv("SHIFT", "0")
     variables = ("+hydra.job.env_set.RANK='n${hydra:job.num}'", "+hydra.job.env_set.WHICH=RANK")

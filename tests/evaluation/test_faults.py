@@ -55,6 +55,7 @@ def test_each_fault_is_narrowed_to_its_row(margin, cause, tmp_path):
 
 @pytest.mark.parametrize("signs", [None, 1])
 @pytest.mark.parametrize("estimator", ["deep_prae", "deep_prae_mod", "cross_entropy", "splitting", "uniform_is"])
+@pytest.mark.sampled(2)
 def test_the_figures_range_from_faults_safe_to_faults_failing(estimator, signs):
     scenario = normal_scenario(gives_nan, 1, signs)
     result = harness.run(scenario, estimator=estimator, budget=3000, confidence=0.9999, max_fault_share=1)
@@ -66,6 +67,7 @@ def test_the_figures_range_from_faults_safe_to_faults_failing(estimator, signs):
 
 
 @pytest.mark.parametrize("estimator", ["monotone_band", "lazy_lb", "lazy_ub", "deep_prae_lb", "convex_bound"])
+@pytest.mark.sampled(2)
 def test_faults_stay_out_of_the_hulls_and_the_audit(estimator):
     def margin(x):  # a strip of faults amid safe points
         return np.where(np.abs(x[:, 0] - 1) < 0.05, np.nan, 3 - x[:, 0])

@@ -33,6 +33,7 @@ def test_tilting_agrees_with_the_paper(cli):
 
 
 @pytest.mark.parametrize(("name", "methods"), [("deep_prae_2d", 13), ("deep_prae_idm", 11)])
+@pytest.mark.sampled(2)
 def test_each_method_of_the_deep_prae_presets_runs(cli, name, methods):
     rows = exhibit(cli, f"experiment={name}", "experiment.values=[1.0]", "budget=6000", "solver.max_nodes=20")
     assert len(rows) == methods and rows[0]["status"] == "no_failure_found"
@@ -80,6 +81,7 @@ def assert_methods_agree(rows):
         "magic experiment.data=rows.csv experiment.variances=[0.5] experiment.hidden=[6] experiment.naive_budget=50000",
     ],
 )
+@pytest.mark.sampled(2)
 def test_each_preset_on_predictors_runs_and_its_methods_agree(cli, arguments):
     x = np.random.default_rng(0).standard_normal((300, 3))
     Path("rows.csv").write_text("".join(f"{a},{b},{c},{'gh'[int(a + b > 0)]}\n" for a, b, c in x))

@@ -28,7 +28,7 @@ def test_a_column_is_fitted_given_the_category_that_it_depends_on(rng, tmp_path)
     }
     fit = fitted(tmp_path, table, dependence="gaussian")
     inputs = fit.declaration()["inputs"]
-    assert list(inputs) == ["speed", "road", "grip", "light", "kind", "gap"]
+    assert list(inputs) == ["speed", "road", "grip", "gap", "light", "kind"]
     assert {name: each["given"] for name, each in inputs.items() if "given" in each} == dict.fromkeys(
         ["grip", "kind", "gap"], "road"
     )
@@ -45,6 +45,6 @@ def test_labels_and_names_stay_text_in_the_file(rng, tmp_path):
     labels = ["yes", "1e3", "it's: #1", "~", "a\\b", "2024-01", "*x", "<<", "=", "[é]"]
     path = written(fitted(tmp_path, {"on": rng.choice(labels, 300), "1e3 m": rng.normal(size=300)}), tmp_path)
     content = yaml.safe_load(text := path.read_text(encoding="utf-8"))
-    assert list(content["inputs"]) == ["on", "1e3 m"] and set(content["inputs"]["on"]["categories"]) == set(labels)
+    assert list(content["inputs"]) == ["1e3 m", "on"] and set(content["inputs"]["on"]["categories"]) == set(labels)
     assert '"1e3"' in text and list(harness.Scenario("fit", path, np.zeros).inputs["on"].shares) == sorted(labels)
     assert not any(isinstance(token, yaml.AnchorToken) for token in yaml.scan(text[:5000].rpartition("\n")[0]))

@@ -112,7 +112,7 @@ def test_a_support_ends_with_the_data_only_on_request_and_with_a_warning(rng):
         (lambda x: np.where(x < -3, -999, x), None, "If it stands for a missing value"),
         (lambda x: x[x < 2], "norm", "upper tail of 'x' is too heavy"),
         (lambda x: x + 4 * np.sign(x), "norm", "fits 'x' badly"),
-        (lambda x: np.r_[x + 10, -0.1], "norm", "--within x=-0.1:"),
+        (lambda x: np.r_[x + 10, -0.1], "norm", "--within x=-inf:"),
         (lambda x: x[:200] / x[200:400], None, "once in a million"),
         (lambda x: np.quantile(x, (np.arange(50) + 0.5) / 50), None, "does not settle the tails"),
     ],

@@ -63,7 +63,7 @@ def test_weighted_crashes_keep_their_zeros_their_cap_and_their_weighted_mean(cli
     assert code == 0 and "worth 244" in output and "taken for a cap" in output, errors
     assert imread("crashes.inputs.png").std() > 0.05
     drawn = draws("crashes.inputs.yaml", rng)
-    assert list(drawn) == ["Source", "speed", "braking", "duration"]
+    assert list(drawn) == ["speed", "braking", "duration", "Source"]
     assert drawn["speed"].min() == 0 and (drawn["duration"].min(), drawn["duration"].max()) == (0, 5)
     for name, value in (("speed", 0), ("braking", 0), ("duration", 5)):
         share = np.average(table[name] == value, weights=table["weight"])

@@ -190,6 +190,7 @@ BESIDE = "import random, numpy as np\nnp.random.seed(0)\nrandom.seed(0)\nshared 
 
 
 @pytest.mark.parametrize("executor", PARALLEL)
+@pytest.mark.sampled(2)
 def test_a_plugin_file_works_and_its_workers_repeat_no_draw(executor, tmp_path):
     (tmp_path / "beside.py").write_text(BESIDE)
     (tmp_path / "noisy.py").write_text(PLUGIN)

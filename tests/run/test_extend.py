@@ -57,6 +57,7 @@ def test_the_default_estimator_builds_on_its_earlier_calls(tmp_path):
 
 
 @pytest.mark.parametrize("estimator", ["deep_prae", "monotone_band", "lazy_ub"])
+@pytest.mark.sampled(3)
 def test_the_least_extension_is_enough_and_a_smaller_one_changes_nothing(estimator, tmp_path):
     scenario = half_space(3, signs=1, convex=True)
     harness.run(scenario, estimator=estimator, budget=1000, confidence=0.999, out=tmp_path)

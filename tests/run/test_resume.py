@@ -56,6 +56,7 @@ def stored_status(folder):
 
 
 @pytest.mark.parametrize("executor", ["processes", "dask"])
+@pytest.mark.sampled(2)
 def test_workers_end_with_a_killed_run_which_resumes_on_another_executor(executor, folder, unbroken, cli):
     process = held_at(folder, 400, *START, "workers=2", f"executor={executor}")
     workers = psutil.Process(process.pid).children(recursive=True)

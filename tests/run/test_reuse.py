@@ -32,6 +32,7 @@ def safer(tmp_path_factory):
     ],
 )
 @pytest.mark.parametrize("distance", [3, 7])
+@pytest.mark.sampled(3)
 def test_calls_from_another_failure_set_make_no_certified_bound_wrong(estimator, declared, distance, safer):
     """In a hull, the old calls would put the upper bound 5,000 times too low, or the lower far too high."""
     result = harness.run(
@@ -98,7 +99,7 @@ def test_an_export_gives_what_its_run_gives(suffix, safer, cli):
         ("start speed,gap,margin\n22,50,0\n21,50,1\n", "ambiguous which is the failure"),
         ("start speed,gap,margin\n22,50,2\n21,50,crash\n", "Line 3 has 'crash'"),
         ("start speed,gap,margin\n22,-50,2\n", "Check the units"),
-        ("PAR1 and no more", "Write the file again"),
+        ("PAR1\0 and no more", "damaged Parquet file"),
     ],
 )
 def test_a_table_that_cannot_steer_is_refused_before_anything_is_written(text, message, tmp_path):

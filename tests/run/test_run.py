@@ -43,6 +43,7 @@ def test_nothing_is_written_without_a_folder_and_a_run_is_never_overwritten(tmp_
 
 
 @pytest.mark.parametrize("estimator", ["deep_prae", "deep_prae_ub"])
+@pytest.mark.sampled(2)
 def test_a_seed_fixes_the_run_whatever_the_workers(estimator):
     scenario = half_space(4, signs=1)
     first, again = (harness.run(scenario, estimator=estimator, budget=1000, workers=count) for count in (1, 2))

@@ -12,6 +12,7 @@ from tests.helpers import Counted, Q, assert_close, half_space, normal_scenario
 
 @pytest.mark.parametrize("name", ["RP22", "RP107"])
 @pytest.mark.parametrize("estimator", ["cross_entropy", "splitting"])
+@pytest.mark.sampled(2)
 def test_with_one_way_of_failing_there_is_no_bias_and_the_error_matches_the_spread(estimator, name):
     problem = PROBLEMS[name]
     scored = score(

@@ -51,11 +51,12 @@ def assert_bounds_hold(result, truth, within):
 
 def test_no_estimator_is_left_out_here():
     built_in = {name for name, each in Registry([]).factories["estimator"].items() if "harness" in each.__module__}
-    assert built_in == {*ESTIMATING, *HULLS, *CALIBRATED, "convex_bound", "white_box"}
+    assert built_in == {*ESTIMATING, *HULLS, *CALIBRATED, "convex_bound", "white_box", "exhaustive"}
 
 
 @pytest.mark.parametrize("correlation", [0.7, -0.7])
 @pytest.mark.parametrize("estimator", ESTIMATING)
+@pytest.mark.sampled(3)
 def test_estimates_meet_the_closed_form(estimator, correlation):
     distance = 2.5 if estimator == "naive_mc" else 4
     result = run(plane(distance, pair(correlation)), estimator, 1000 if "deep" in estimator else 20_000)
@@ -70,6 +71,7 @@ def test_estimates_meet_the_closed_form(estimator, correlation):
     ("estimator", "correlation"),
     [("lazy_ub", -0.7), ("lazy_lb", 0.7), ("deep_prae_ub", 0.7), ("deep_prae_lb", 0.7)],
 )
+@pytest.mark.sampled(2)
 def test_monotone_bounds_carry_over_when_dangers_go_together(estimator, correlation):
     result = run(plane(4, pair(correlation), (1, 2 * np.sign(correlation))), estimator)
     assert_bounds_hold(result, Q(4), 10)

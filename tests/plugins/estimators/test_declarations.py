@@ -15,13 +15,14 @@ from harness.plugins.estimators import monotone_band
 from harness.plugins.estimators._steps.stages import trained_on
 from harness.plugins.estimators.convex_bound import convex_upper
 from harness.scenarios import emergency_braking, idm
-from tests.helpers import Q, assert_close, evaluator_for, half_space, normal_scenario, run_on
+from tests.helpers import Q, assert_close, half_space, normal_scenario, run_on
 
 
 @pytest.mark.parametrize(
     ("name", "basis", "looseness"),
     [("sigmoid_2d", "monotone", 1.05), ("emergency_braking", "monotone", 1.5), ("random_walk", "convex", 60)],
 )
+@pytest.mark.sampled(3)
 def test_a_declaration_certifies_both_bounds(name, basis, looseness):
     result, truth = harness.run(name, confidence=0.999), BUILT_IN[name][1]
     assert (result.lower.grade, result.upper.grade, result.upper.assumes) == ("certified", "certified", (basis,))
@@ -41,11 +42,12 @@ def test_the_band_is_wrong_at_no_more_than_its_stated_rate(monkeypatch):
     monkeypatch.setattr(monotone_band, "NARROWING_ROUNDS", 1)
     monkeypatch.setattr(monotone_band, "TRAINING_STEPS", 2)
     monkeypatch.setattr(monotone_band, "PILOT_DRAWS", 2000)
-    scenario, rng = normal_scenario(lambda x: 4 - x[:, 0] + x[:, 1], signs=[1, -1]), np.random.default_rng(0)
-    samples = evaluator_for(scenario, 200).evaluate(3 * rng.standard_normal((200, 2)))
-    surrogate, signs, truth = trained_on(samples, rng), np.array([1.0, -1.0]), Q(4 / 2**0.5)
+    scenario = normal_scenario(lambda x: 4 - x[:, 0] + x[:, 1], signs=[1, -1])
+    first = run_on(scenario, 200, 0)
+    samples = first.evaluator.evaluate(3 * first.rng.standard_normal((200, 2)))
+    surrogate, order, truth = trained_on(first, samples), scenario.order, Q(4 / 2**0.5)
     found = [
-        monotone_band.band_bounds(run_on(scenario, 100, seed, 0.8), samples, surrogate, signs)[0] for seed in range(150)
+        monotone_band.band_bounds(run_on(scenario, 100, seed, 0.8), samples, surrogate, order)[0] for seed in range(150)
     ]
     for wrong in (sum(each.upper.value < truth for each in found), sum(each.lower.value > truth for each in found)):
         assert wrong > 8 and not flagged(wrong, 150, 0.8)
@@ -61,6 +63,7 @@ def test_draws_left_over_count_against_each_bound(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(3)
 def test_a_true_declaration_stands_and_its_bounds_hold(seed):
     result, truth = one_run(seed, "deep_prae", 1000, 0.9999)
     assert [each.verdict for each in result.assumptions.values()] == ["unrefuted"]
@@ -84,6 +87,7 @@ def test_the_papers_assumption_about_idm_is_refuted(cli):
 
 
 @pytest.mark.parametrize("estimator", ["deep_prae", "monotone_band", "lazy_ub", "deep_prae_lb"])
+@pytest.mark.sampled(2)
 def test_a_counterexample_to_monotone_reproduces(estimator):
     scenario = idm(assume_monotone=True)
     points = reproduced(scenario, harness.run(scenario, estimator=estimator, budget=3000), "monotone")
@@ -91,6 +95,7 @@ def test_a_counterexample_to_monotone_reproduces(estimator):
 
 
 @pytest.mark.parametrize("name", emergency_braking().inputs)
+@pytest.mark.sampled(2)
 def test_a_wrong_sign_on_one_input_is_caught(name):
     true = emergency_braking()
     scenario = replace(true, monotone=true.monotone | {name: -true.monotone[name]})

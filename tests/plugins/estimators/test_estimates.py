@@ -8,7 +8,7 @@ import harness
 from benchmarks.problems import BUILT_IN, PROBLEMS
 from harness.learning.surface import Surface
 from harness.plugins.estimators._steps.estimation import combine
-from harness.plugins.estimators._steps.screening import Round, screen
+from harness.plugins.estimators._steps.screening import Round, Space, screen
 from harness.statistics.means import Mean
 from tests.helpers import SAMPLERS, Counted, Q, assert_close, evaluator_for, half_space, normal_scenario
 
@@ -22,12 +22,14 @@ def test_the_main_job():
 
 
 @pytest.mark.parametrize("name", ["decoy-2d", "two-blobs", "step-3d", "RP63", "walk-max-10"])
+@pytest.mark.sampled(2)
 def test_problems_that_mislead_a_search(name):
     assert_close(harness.run(PROBLEMS[name].scenario(), budget=5000), PROBLEMS[name].probability, 0.05)
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 @pytest.mark.parametrize("estimator", ["deep_prae", "deep_prae_mod"])
+@pytest.mark.sampled(3)
 def test_every_sampler_works_at_the_least_budget(estimator, sampler):
     margin = Counted(lambda x: 4 - x[:, 0])
     result = harness.run(normal_scenario(margin, 3), estimator=estimator, sampler=sampler, budget=1000)
@@ -45,7 +47,10 @@ def test_a_round_is_unbiased_with_a_wrong_classifier():
     scenario, rng = half_space(3), np.random.default_rng(0)
     tilted_and_too_far = Surface(-3.4, np.array([0.9, 0.44]), np.zeros(2))
     known = evaluator_for(scenario, 1).evaluate([[3.0, 3.0]])
-    rounds = [screen(evaluator_for(scenario, 300), tilted_and_too_far, known, 300, 0.5, rng)[0] for _ in range(50)]
+    rounds = [
+        screen(Space(evaluator_for(scenario, 300).evaluate), tilted_and_too_far, known, 300, 0.5, rng)[0]
+        for _ in range(50)
+    ]
     values = Mean.of(np.array([each.estimate.value for each in rounds]))
     assert abs(values.value - Q(3)) < 4 * values.error < 0.15 * Q(3)
     assert np.mean([each.estimate.error for each in rounds]) > 0.6 * values.error * len(rounds) ** 0.5

@@ -276,6 +276,9 @@ def test_exhaustive_refuses_for_free():
     ):
         with pytest.raises(harness.ConfigError, match=message):
             harness.run(harness.Scenario("x", inputs, margin), estimator="exhaustive")
+    with pytest.raises(harness.ConfigError, match="Under a correlation"):
+        flags = dict.fromkeys("ab", stats.bernoulli(0.1))
+        harness.run(harness.Scenario("x", flags, margin, correlation=[[1, 0.5], [0.5, 1]]), estimator="exhaustive")
     assert margin.rows == 0
 
 

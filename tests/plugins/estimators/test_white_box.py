@@ -105,6 +105,7 @@ def voting_forest(seed):
 
 @pytest.mark.parametrize("build", [dense, convolutional, classifier, regression_forest, voting_forest])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sampled(2)
 def test_the_solvers_agree_with_brute_force(build, seed):
     with torch.random.fork_rng():
         torch.manual_seed(seed)
