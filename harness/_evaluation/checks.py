@@ -111,7 +111,7 @@ class SimulatorChecks:
         if len(sample) < 4:
             return
         is_ordered = are_draws and depends_on_order(sample.margins)
-        is_due = self.reserved or is_ordered or (needs_repeats and not self.noise)
+        is_due = self.reserved or is_ordered or (needs_repeats and not (self.noise or self._scenario.deterministic))
         if is_due or (was_batched and looks_odd(self._history)):
             if not self.reserved:
                 self._go_on_top()
