@@ -57,7 +57,8 @@ def _tails(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _rest_of(lower: np.ndarray, upper: np.ndarray, pivot: np.ndarray) -> Boxes:
     """The box without its part below `pivot`: a piece for each coordinate in which it can exceed it."""
     axes = np.flatnonzero(pivot < upper)
-    shares = interval_masses(pivot, upper) / np.maximum(interval_masses(lower, upper), 1e-320)
+    with np.errstate(over="ignore"):  # in a box whose probability has underflowed; the shares only set an order
+        shares = interval_masses(pivot, upper) / np.maximum(interval_masses(lower, upper), 1e-320)
     axes = axes[np.argsort(-shares[axes], kind="stable")]
     starts, ends = np.tile(lower, (len(axes), 1)), np.tile(upper, (len(axes), 1))
     starts[np.arange(len(axes)), axes] = pivot[axes]
