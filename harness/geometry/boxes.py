@@ -11,6 +11,11 @@ def interval_masses(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.where(lower > 0, ndtr(-lower) - ndtr(-upper), ndtr(upper) - ndtr(lower))
 
 
+def score_of(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The normal score that has these probabilities on its two sides, taken from the smaller."""
+    return np.where(below < above, ndtri(below), -ndtri(above))
+
+
 @dataclass(frozen=True)
 class Boxes:
     """Boxes from `lower` to `upper`, both (k, d). An end may be infinite."""

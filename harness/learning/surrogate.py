@@ -65,6 +65,11 @@ class Within:
         return self.model.gradient(points)
 
 
+def within(model: Model, is_valid: Callable[[np.ndarray], np.ndarray] | None, fail: bool = False) -> Model:
+    """The model itself, if every point is valid."""
+    return Within(model, is_valid, fail) if is_valid else model
+
+
 class Surrogate:
     """A ReLU classifier that also learns the margin, and a response surface to rival it.
 

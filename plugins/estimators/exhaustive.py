@@ -8,8 +8,8 @@ import numpy as np
 from harness import ConfigError
 from harness.hookspecs import Bound, Estimate, FailingCase, FailureSample, Findings, Run, Samples
 
-BATCH_VALUES = 1_000_000
-PROGRESS_STEPS = 20
+from ._steps.counting import BATCH_VALUES, PROGRESS_STEPS
+
 MOST_LISTED = 1000  # failing cases in the result; the journal has all
 ROUNDING = 1e-12  # relative; a bound allows for it
 

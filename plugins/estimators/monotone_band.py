@@ -14,7 +14,7 @@ import numpy as np
 from harness.geometry.order import Order
 from harness.hookspecs import Bound, Findings, Run, Samples
 from harness.learning.particles import last_safe_along, unit_vectors
-from harness.learning.surrogate import Model, Surrogate, Within
+from harness.learning.surrogate import Model, Surrogate, within
 from harness.statistics.binomial import exact_lower, exact_upper
 
 from ._steps.audit import check_monotone
@@ -149,9 +149,7 @@ def _hull_growers(targets: np.ndarray, model: Model, order: Order, calls: int, r
     # An input that hardly matters can be raised a long way, and so covers more.
     slopes = np.abs(model.gradient(starts))
     rises = rng.gamma(4, size=starts.shape) / (slopes + 0.2 * slopes[:, signs != 0].mean(axis=1, keepdims=True) + 1e-12)
-    raised = last_safe_along(
-        Within(model, order.is_valid, True) if order.is_valid else model, starts, unit_vectors(rises * signs)
-    )
+    raised = last_safe_along(within(model, order.is_valid, fail=True), starts, unit_vectors(rises * signs))
     raised = starts + signs * np.maximum((raised - starts) * signs - STAND_OFF * rng.random((len(raised), 1)), 0)
     raised = order.valid_among(raised)
     if len(raised) > wanted:

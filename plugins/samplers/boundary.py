@@ -7,10 +7,9 @@ import numpy as np
 from harness import Scenario
 from harness.hookspecs import Evaluator, Samples
 from harness.learning.particles import climb, settle, starts_among
-from harness.learning.surrogate import Surrogate, surrogate_for
+from harness.learning.surrogate import Surrogate, surrogate_for, within
 
 from .._widening import widen
-from .._within import within
 
 WIDE_SHARE = 0.3
 ROUNDS = 7
@@ -46,15 +45,15 @@ class Boundary:
 def _next_points(
     scenario: Scenario, surrogate: Surrogate, samples: Samples, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    dimension = samples.points.shape[1]
+    dimension, is_valid = samples.points.shape[1], scenario.is_valid if scenario.restricted else None
     climbers = int(CLIMBER_SHARE * count) if samples.failed.any() else count
     starts = scenario.transform.steps().varied(rng.standard_normal((climbers, dimension)), rng)
     lowest = np.argsort(samples.margins, kind="stable")[: 0 if samples.failed.any() else climbers // 2]
     starts[: len(lowest)] = samples.points[lowest]
-    points = climb(within(scenario, surrogate.slope), starts)
+    points = climb(within(surrogate.slope, is_valid), starts)
     if count > climbers:
         failures = starts_among(samples.points[samples.failed], count - climbers, rng)
         spreads = HOTTEST ** (rng.random(len(failures)) ** 2)
-        settled = settle(within(scenario, surrogate.classifier), failures, spreads, MOVES, rng)
+        settled = settle(within(surrogate.classifier, is_valid), failures, spreads, MOVES, rng)
         points = np.vstack([points, settled * (1 - SHRINK * rng.random((len(settled), 1)) ** 3)])
     return points + JITTER * rng.random((count, 1)) * rng.standard_normal(points.shape)

@@ -7,9 +7,10 @@ from functools import reduce
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...geometry.boxes import score_of
 from ...geometry.steps import Step
 from .discrete import Choice, Listed
-from .law import DEEPEST, Law, Masses, bisected, on_rows, score_of
+from .law import DEEPEST, Law, Masses, bisected, on_rows
 
 MOST_STEPS = 30  # of the root finder; bisection takes over where they are too few
 PRECISION = 1e-10  # deviations

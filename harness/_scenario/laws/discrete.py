@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...geometry.boxes import score_of
 from ...geometry.steps import Step
 from .curves import Curves
-from .law import DEEPEST, Law, Masses, least_integer, reaches, score_of
+from .law import DEEPEST, Law, Masses, least_integer, reaches
 
 MOST_LISTED = 200_000  # values of a SciPy law on each side of its median
 NEGLIGIBLE = 1e-300

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
+from ...geometry.boxes import score_of
 from ...geometry.steps import Step
 
 DEEPEST = 37.0  # deviations; the normal tail underflows just beyond
@@ -35,10 +36,6 @@ class Masses(NamedTuple):
     def scores(self, fractions: np.ndarray | float = 0.5) -> np.ndarray:
         """Normal scores, at these fractions of the way through each point mass."""
         return score_of(self.below + fractions * self.at, self.above + (1 - fractions) * self.at)
-
-
-def score_of(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    return np.where(below < above, ndtri(below), -ndtri(above))
 
 
 class Law:

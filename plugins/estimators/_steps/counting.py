@@ -1,7 +1,7 @@
 """Counts failures among draws from the input distribution."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,12 +28,12 @@ class Count:
 
     @staticmethod
     def of(samples: Samples) -> "Count":
-        return replace(Count.among(samples.failed, samples.faulty), points=samples.points[samples.failed])
+        return Count.among(samples.failed, samples.faulty, samples.points[samples.failed])
 
     @staticmethod
-    def among(failed: np.ndarray, faulty: np.ndarray) -> "Count":
+    def among(failed: np.ndarray, faulty: np.ndarray, points: np.ndarray | None = None) -> "Count":
         earlier = tuple((int(np.count_nonzero(failed[:runs])), runs) for runs in checkpoints(len(failed)))
-        return Count(int(failed.sum()), len(failed), faults=int(faulty.sum()), earlier=earlier)
+        return Count(int(failed.sum()), len(failed), faults=int(faulty.sum()), earlier=earlier, points=points)
 
     def findings(self, confidence: float, alpha: float) -> Findings:
         """An interval at `confidence`, and exact bounds that are each wrong at most `alpha` of the time."""

@@ -14,7 +14,7 @@ import numpy as np
 from harness.geometry.steps import Steps
 from harness.hookspecs import FailureSample, Samples
 from harness.learning.proposal import fit_proposal
-from harness.learning.surrogate import Model, Surrogate, Within
+from harness.learning.surrogate import Model, Surrogate, within
 from harness.statistics.means import Mean
 from harness.statistics.weights import inclusion_chances, systematic_sample
 
@@ -73,9 +73,7 @@ def screen(
     space: Space, model: Model, known: Samples, calls: int, doubt: float, rng: np.random.Generator
 ) -> tuple[Round, Samples]:
     """One round, and the points that it asked for."""
-    proposal = fit_proposal(
-        Within(model, space.is_valid) if space.is_valid else model, known.points[known.failed], rng, space.steps
-    )
+    proposal = fit_proposal(within(model, space.is_valid), known.points[known.failed], rng, space.steps)
     wanted = max(CANDIDATES_PER_CALL * calls, LEAST_CANDIDATES)
     count = max(min(wanted, MOST_VALUES // known.points.shape[1]), 2 * calls)
     candidates = proposal.draw(count, rng)

@@ -90,7 +90,7 @@ class Weighed:
 
     def counted(self) -> Count:
         """For draws from the input distribution itself."""
-        return replace(Count.among(self.terms != 0, self.faulty), points=self.failures)
+        return Count.among(self.terms != 0, self.faulty, self.failures)
 
 
 def simulated_terms(

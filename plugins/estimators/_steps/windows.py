@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from harness.geometry.boxes import Boxes, interval_masses
+from harness.geometry.boxes import Boxes, interval_masses, score_of
 from harness.hookspecs import Run, Samples
 
 NARROW = 0.25  # deviations to each side, within which both edges lie
@@ -59,7 +59,7 @@ class Window:
 
 
 def _score(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    return np.where(below < above, ndtri(below), -ndtri(above)).clip(-DEEPEST, DEEPEST)
+    return score_of(below, above).clip(-DEEPEST, DEEPEST)
 
 
 def windows_among(run: Run, failures: np.ndarray, calls: int) -> tuple[list[Window], Samples]:
