@@ -4,53 +4,16 @@ import difflib
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property, reduce
+from typing import Any, Literal
 
 import numpy as np
 
 from .._errors import ConfigError, brief, echo
-
-if TYPE_CHECKING:
-    from lark import Lark, Token, Tree
+from .grammar import TEMPORAL, Mistake, parse
 
 LONGEST, DEEPEST = 2000, 40  # characters, and levels of nesting
 SHOWN = 60  # characters on each side of a mistake
-
-GRAMMAR = r"""
-?start: implication
-?implication: either | either _IMPLIES implication -> implies
-?either: both (_OR both)*
-?both: negation (_AND negation)*
-?negation: comparison | _NOT negation -> denial
-?comparison: sum (RELATION sum)*
-?sum: product ((PLUS | MINUS) product)*
-?product: signed ((TIMES | OVER) signed)*
-?signed: power | (PLUS | MINUS) signed -> sign
-?power: atom (_POWER signed)?
-?atom: NUMBER -> number
-    | LABEL -> label
-    | (NAME | QUOTED_NAME) -> name
-    | (NAME | QUOTED_NAME) "[" NUMBER "]" -> step
-    | NAME "(" implication ("," implication)* ")" -> call
-    | "(" implication ")"
-
-_IMPLIES.2: /implies\b/
-_OR.2: /or\b/
-_AND.2: /and\b/
-_NOT.2: /not\b/
-_POWER.2: "**" | "^"
-RELATION: "<=" | ">=" | "==" | "!=" | "<" | ">"
-PLUS: "+"
-MINUS: "-" | "\u2212"
-TIMES: "*"
-OVER: "/"
-NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?/
-NAME: /[^\W\d]\w*/
-QUOTED_NAME: /`[^`]+`/
-LABEL: /"[^"]*"|'[^']*'/
-%ignore /\s+/
-"""
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
@@ -69,14 +32,17 @@ ELEMENTWISE = {name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt",
 OF_A_SERIES: dict[str, Any] = {"min": np.min, "max": np.max, "sum": np.sum, "mean": np.mean}
 OF_SEVERAL = {"min": np.minimum, "max": np.maximum}
 CONSTANTS = {"pi": np.pi, "inf": np.inf}
-REMEDIES = {"=": "Compare with ==.", "&": "Write `and`.", "|": "Write `or`.", "!": "Write `not`."}
+LOGICAL = ("both", "either", "denial", "implies")
 
 
 @dataclass(frozen=True)
 class Kind:
-    """What a name or a part of a formula stands for. A flag is a number that is 0 or 1."""
+    """What a name or a part of a formula stands for. A flag is a number that is 0 or 1.
 
-    of: Literal["number", "flag", "condition", "label"] = "number"
+    An output may be any of them, as nothing is known of it before the simulator has run.
+    """
+
+    of: Literal["number", "flag", "condition", "label", "output"] = "number"
     steps: int | None = None
     labels: tuple[Any, ...] = ()
 
@@ -91,42 +57,35 @@ class Formula:
     def __post_init__(self) -> None:
         if len(self.text) > LONGEST:
             raise ConfigError(f"The formula for {self.place} is over {LONGEST:,} characters long. Shorten it.")
-        level, depth = [self._tree], 0
+        level, depth = [self.tree], 0
         while level := [child for tree in level for child in getattr(tree, "children", ())]:
             if (depth := depth + 1) > DEEPEST:
                 raise ConfigError(f"The formula for {self.place} is nested more than {DEEPEST} deep. Simplify it.")
 
     @cached_property
-    def _tree(self) -> "Tree[Token]":
-        from lark import UnexpectedInput
-
-        try:
-            return _parser().parse(self.text)
-        except UnexpectedInput as error:
-            if getattr(getattr(error, "token", None), "type", "") == "$END":
-                raise self._mistake(len(self.text), "It ends too soon. Is a value or a bracket missing?") from None
-            at = error.pos_in_stream or 0
-            remedy = REMEDIES.get(self.text[at], "Is an operator missing, or a bracket or quote unpaired?")
-            if self.text[at] == "," and self.text[at + 1 : at + 2].isdigit():
-                remedy = "Write numbers with a decimal point and no comma."
-            raise self._mistake(at, f"That cannot come here. {remedy}") from None
+    def tree(self) -> Any:
+        return parse(self.text, self._mistake)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Those that it mentions, `pi` and `inf` too."""
-        trees = self._tree.find_pred(lambda tree: tree.data in ("name", "step"))
+        trees = self.tree.find_pred(lambda tree: tree.data in ("name", "step"))
         return tuple(dict.fromkeys(str(tree.children[0]).strip("`") for tree in trees))
 
     def require(self, wanted: Literal["number", "condition"], kinds: Mapping[str, Kind], later: Sequence[str]) -> None:
         """Refuse it unless it gives one such value a row. `later` are names that exist, but may not be used yet."""
         checker = _Checker(self._mistake, kinds, later)
-        if getattr(checker, f"as_{wanted}")(self._tree).steps:
+        if getattr(checker, f"as_{wanted}")(self.tree).steps:
             raise self._mistake(0, "It gives a value for each step of a series. Reduce that with max, min or mean.")
+
+    def require_of_outputs(self, wanted: Literal["number", "condition"]) -> None:
+        """Refuse it if it cannot give such a value, whatever its names turn out to hold."""
+        getattr(_OutputChecker(self._mistake, {}, ()), f"as_{wanted}")(self.tree)
 
     def __call__(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """For arrays by name, (n,) or (n, steps). It gives (n,), or one value if it mentions none."""
         with np.errstate(all="ignore"):
-            return np.asarray(_computed(self._tree, values))
+            return np.asarray(_computed(self.tree, values))
 
     def _mistake(self, at: int, problem: str) -> ConfigError:
         before, after = ("".join(" " if each.isspace() else each for each in part) for part in _split(self.text, at))
@@ -136,13 +95,6 @@ class Formula:
 
 def _split(text: str, at: int) -> tuple[str, str]:
     return "..." * (at > SHOWN) + text[:at][-SHOWN:], text[at:][:SHOWN] + "..." * (len(text) > at + SHOWN)
-
-
-@cache
-def _parser() -> "Lark":
-    from lark import Lark
-
-    return Lark(GRAMMAR, parser="lalr", propagate_positions=True)
 
 
 def _computed(tree: Any, values: Mapping[str, np.ndarray]) -> Any:
@@ -163,21 +115,37 @@ def _computed(tree: Any, values: Mapping[str, np.ndarray]) -> Any:
         return reduce(np.logical_and if rule == "both" else np.logical_or, parts)
     if rule in ("denial", "implies"):
         return np.logical_not(parts[0]) if rule == "denial" else np.logical_or(np.logical_not(parts[0]), parts[1])
-    parts = [each if isinstance(each, str) else np.asarray(each, dtype=float) for each in parts]
+    numbers = [np.asarray(each, dtype=float) for each in parts if not isinstance(each, str)]
+    return OF_A_SERIES[first](numbers[0], axis=0) if is_reduction(tree) else arithmetic(tree, numbers)
+
+
+def is_reduction(tree: Any) -> bool:
+    return tree.data == "call" and len(tree.children) == 2 and tree.children[0] in OF_A_SERIES
+
+
+def operands(tree: Any) -> list[Any]:
+    """Its children, without the signs, names and windows among them."""
+    return [each for each in tree.children if not isinstance(each, (str, tuple))]
+
+
+def arithmetic(tree: Any, numbers: Sequence[Any]) -> Any:
+    """One sum, product, power, sign or function, element by element, from the values of its operands."""
+    rule, first = tree.data, tree.children[0]
     if rule == "power":
-        return np.power(parts[0], parts[1])
+        return np.power(*numbers)
     if rule == "sign":
-        return OPERATORS[parts[0]](0.0, parts[1])
+        return OPERATORS[first](0.0, numbers[0])
     if rule == "call":
-        if len(parts) > 2:
-            return reduce(OF_SEVERAL[first], parts[1:])
-        return ELEMENTWISE[first](parts[1]) if first in ELEMENTWISE else OF_A_SERIES[first](parts[1], axis=0)
-    return reduce(lambda total, at: OPERATORS[parts[at]](total, parts[at + 1]), range(1, len(parts), 2), parts[0])
+        return ELEMENTWISE[first](numbers[0]) if first in ELEMENTWISE else reduce(OF_SEVERAL[first], numbers)
+    total = numbers[0]
+    for sign, number in zip(tree.children[1::2], numbers[1:], strict=True):
+        total = OPERATORS[sign](total, number)
+    return total
 
 
 @dataclass(frozen=True)
 class _Checker:
-    mistake: Callable[[int, str], ConfigError]
+    mistake: Mistake
     kinds: Mapping[str, Kind]
     later: Sequence[str]
 
@@ -188,12 +156,12 @@ class _Checker:
         return kind
 
     def as_condition(self, tree: Any) -> Kind:
-        if (kind := self._kind(tree)).of not in ("condition", "flag"):
+        if (kind := self._kind(tree)).of not in ("condition", "flag", "output"):
             raise self._at(tree, f"This is a {kind.of}, and a condition is needed. Compare it with something.")
         return kind
 
     def _kind(self, tree: Any) -> Kind:
-        rule, parts = tree.data, [each for each in tree.children if not isinstance(each, str)]
+        rule, parts = tree.data, operands(tree)
         if rule in ("number", "label"):
             return Kind(rule, labels=(tree.children[0][1:-1],) * (rule == "label"))
         if rule in ("name", "step"):
@@ -202,9 +170,15 @@ class _Checker:
             return self._of_call(tree, [self.as_number(each) for each in parts])
         if rule == "comparison":
             return self._of_comparison(tree, parts)
-        if rule in ("both", "either", "denial", "implies"):
+        if rule in TEMPORAL:
+            return self._of_temporal(tree, parts)
+        if rule in LOGICAL:
             return Kind("condition", self._steps(tree, [self.as_condition(each) for each in parts]))
         return Kind("number", self._steps(tree, [self.as_number(each) for each in parts]))
+
+    def _of_temporal(self, tree: Any, parts: list[Any]) -> Kind:
+        remedy = "For a series of inputs, use min or max, as in min(noise) > 0."
+        raise self._at(tree, f"`{tree.data}` is about recorded signals, so it is for criteria and severity. {remedy}")
 
     def _of_name(self, tree: Any) -> Kind:
         name = tree.children[0].strip("`")
@@ -212,21 +186,26 @@ class _Checker:
             raise self._at(tree, f"{echo(name)} is not declared before this input. Move it further up.")
         if name not in self.kinds and name not in CONSTANTS:
             labels = [label for kind in self.kinds.values() for label in kind.labels]
-            hint = "Put a label in quotes." if name in labels else _nearest(name, [*self.kinds, *self.later])
+            hint = "Put a label in quotes." if name in labels else nearest(name, [*self.kinds, *self.later])
             raise self._at(tree, f"There is no input {echo(name)}. {hint}")
         kind = self.kinds.get(name, Kind())
         if tree.data == "name":
             return kind
         if not kind.steps:
             raise self._at(tree, f"{echo(name)} is no series, so it has no steps.")
-        if not (tree.children[1].isdigit() and int(tree.children[1]) < kind.steps):
+        if not -kind.steps <= self._step(tree) < kind.steps:
             raise self._at(tree, f"The steps of {echo(name)} are numbered from 0 to {kind.steps - 1}.")
         return Kind(kind.of)
+
+    def _step(self, tree: Any) -> int:
+        if not tree.children[1].lstrip("+-").isdigit():
+            raise self._at(tree, "A step is a whole number, such as 0 for the first or -1 for the last.")
+        return int(tree.children[1])
 
     def _of_call(self, tree: Any, arguments: list[Kind]) -> Kind:
         name, steps = str(tree.children[0]), self._steps(tree, arguments)
         if name not in (known := [*ELEMENTWISE, *OF_A_SERIES]):
-            raise self._at(tree, f"There is no function {echo(name)}. {_nearest(name, known)}")
+            raise self._at(tree, f"There is no function {echo(name)}. {nearest(name, [*known, *TEMPORAL[:2]])}")
         if len(arguments) > 1 and name not in OF_SEVERAL:
             raise self._at(tree, f"{name} takes one value. Write numbers with a decimal point and no comma.")
         if len(arguments) > 1 or name in ELEMENTWISE:
@@ -241,12 +220,14 @@ class _Checker:
             pair = kinds[at : at + 2]
             if all(kind.of != "label" for kind in pair):
                 continue
+            if relation in ("==", "!=") and any(kind.of == "output" for kind in pair):
+                continue
             if relation not in ("==", "!=") or pair[0].of != pair[1].of:
                 raise self._at(parts[at], "A label can only be compared with another, in quotes, by == or !=.")
             if not set(pair[0].labels) & set(pair[1].labels):
                 own = int(parts[at + 1].data == "label")
                 label, known = pair[own].labels[0], pair[1 - own].labels
-                raise self._at(parts[at + own], f"The other side is never {echo(label)}. {_nearest(label, known)}")
+                raise self._at(parts[at + own], f"The other side is never {echo(label)}. {nearest(label, known)}")
         return Kind("condition", self._steps(tree, kinds))
 
     def _steps(self, tree: Any, kinds: list[Kind]) -> int | None:
@@ -258,7 +239,22 @@ class _Checker:
         return self.mistake(tree.meta.start_pos, problem)
 
 
-def _nearest(name: str, known: Sequence[str]) -> str:
+class _OutputChecker(_Checker):
+    """Any name may exist. One step stands for "this may be a signal"."""
+
+    def _of_name(self, tree: Any) -> Kind:
+        if tree.data == "name":
+            return Kind("output", steps=1)
+        self._step(tree)
+        return Kind("output")
+
+    def _of_temporal(self, tree: Any, parts: list[Any]) -> Kind:
+        for each in parts:
+            self.as_condition(each)
+        return Kind("condition", steps=1)
+
+
+def nearest(name: str, known: Sequence[str]) -> str:
     by_lower = {each.lower(): each for each in known}
     if close := difflib.get_close_matches(brief(name).lower(), by_lower, n=1, cutoff=0.5):
         found = by_lower[close[0]]
