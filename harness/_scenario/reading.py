@@ -220,10 +220,11 @@ class Reading:
         if (abs(lead) >= TINY).all():
             return Truth(lead, lead, lengths, name)
         holds = OPERATORS[">" + relation[1:]]
+        unknown = _unlimited(greater) | _unlimited(less)
         if greater.limits or less.limits:
             (least, most), (floor, ceiling) = _range(greater), _range(less)
-            return Truth(_lead(least, holds, ceiling), _lead(most, holds, floor), lengths, name)
-        unknown = np.isnan(greater.numbers) | np.isnan(less.numbers)
+            low, high = _lead(least, holds, ceiling), _lead(most, holds, floor)
+            return Truth(np.where(unknown, -np.inf, low), np.where(unknown, np.inf, high), lengths, name)
         return _blurred(_lead(greater.numbers, holds, less.numbers), unknown, lengths, name)
 
     def _equal(self, one: Value, other: Value, lengths: np.ndarray | None, name: str) -> Truth:
@@ -300,9 +301,7 @@ class Reading:
             self._clock = Value(np.float64(0))
             if TIME in self.named.signals and (clock := self._load(TIME)).lengths is not None:
                 time, lengths = clock.numbers, clock.lengths
-                broken = ~np.isfinite(time)
-                broken[:, 1:] |= time[:, 1:] < time[:, :-1]
-                if broken.any() and (rows := _rows(broken, lengths) & (lengths > 0)).any():
+                if not _all_in_order(time) and (rows := _out_of_order(time, lengths)).any():
                     problem = f"{TIME!r} runs backward, or is not a finite number at every sample."
                     self.causes.mistake(rows, f"{problem} Record each sample's time in seconds, in order.")
                     time = np.where(rows[:, None], np.arange(time.shape[1]), time)
@@ -339,6 +338,18 @@ def _typed(array: np.ndarray, lengths: np.ndarray | None, name: str) -> Value:
     labels = array.copy()
     labels[is_number] = None
     return Value(np.where(is_number, array, np.nan).astype(float), lengths, name, labels)
+
+
+def _all_in_order(time: np.ndarray) -> bool:
+    """The quick test, which padding fails. Between finite ends, ordered times are all finite."""
+    ends = time[:, :: max(time.shape[1] - 1, 1)]
+    return bool((time[:, 1:] >= time[:, :-1]).all() and np.isfinite(ends).all())
+
+
+def _out_of_order(time: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    broken = ~np.isfinite(time)
+    broken[:, 1:] |= time[:, 1:] < time[:, :-1]
+    return _rows(broken, lengths) & (lengths > 0)
 
 
 def _is_label(value: Value) -> Any:
@@ -385,6 +396,10 @@ def _lead(greater: Any, holds: Any, less: Any) -> Any:
 def _limits(function: str, result: Any, known: Any) -> tuple[Any, Any]:
     """A minimum is at most the least of the values that are known, and likewise for a maximum."""
     return (result, known) if function == "min" else (known, result)
+
+
+def _unlimited(value: Value) -> Any:
+    return np.isnan(np.fmin(*value.limits) if value.limits else value.numbers)
 
 
 def _range(value: Value) -> tuple[Any, Any]:

@@ -13,6 +13,7 @@ from .reading import TINY, Reading, Truth
 __all__ = ["TINY", "Criterion", "Judgement", "Quantity"]
 
 MOST_STRETCHES = 64  # of one `always`: enough to tell apart the moments at which a call can fail
+BLOCK = 2**17  # samples of a signal judged at once, so that the intermediate arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class Criterion:
     def __call__(self, named: Outputs) -> Judgement:
         if not named.count:
             return Judgement(np.empty(0), np.empty((0, self.width), np.float32), {})
+        longest = max((each.samples.shape[1] for each in named.signals.values()), default=1)
+        if named.count <= (rows := max(1, BLOCK // max(longest, 1))):
+            return self._judged(named)
+        blocks = {first: self._judged(named[first : first + rows]) for first in range(0, named.count, rows)}
+        return Judgement(
+            np.concatenate([each.margins for each in blocks.values()]),
+            np.concatenate([each.parts for each in blocks.values()]),
+            {first + row: cause for first, each in blocks.items() for row, cause in each.causes.items()},
+        )
+
+    def _judged(self, named: Outputs) -> Judgement:
         reading = Reading(named)
         with np.errstate(all="ignore"):
             truths = [truth for group in self._groups for truth in self._truths(reading, group)]

@@ -11,8 +11,9 @@ from ..jit import cached_njit
 
 CUT_SHORT, EMPTY = 1, 2  # the trace ends before a window does; a window falls between two samples
 
-ROUNDING = 1e-5  # of the clock's reading: a thousand steps added up in float32 drift by this much
+ROUNDING = 1e-4  # of the clock's reading: a few thousand steps added up in float32 drift by less
 OF_WINDOW, OF_STEP = 1e-3, 0.05  # caps on the tolerance, for clocks that start far from zero and for long traces
+BORDER = 1e-3  # of a stretch, so that rounding never moves a sample on a border into the earlier one
 
 Bounds = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -52,6 +53,7 @@ def _slide(values: np.ndarray, sign: float, firsts: np.ndarray, stops: np.ndarra
 
     A window is split at a pivot. The extremes from each sample up to the pivot are tabulated once, and the extreme past
     it is kept running, so each sample is visited at most twice, and with no branch that depends on its value.
+    Unsigned indices spare Numba its test for a negative one.
     """
     table = np.empty(len(values))
     pivot, reached, running = 0, 0, np.inf
@@ -63,13 +65,24 @@ def _slide(values: np.ndarray, sign: float, firsts: np.ndarray, stops: np.ndarra
         if first >= pivot:
             least = np.inf
             for back in range(stop - 1, first - 1, -1):
-                least = min(least, sign * values[back])
-                table[back] = least
+                least = min(least, sign * values[np.uint64(back)])
+                table[np.uint64(back)] = least
             pivot, reached, running = stop, stop, np.inf
         while reached < stop:
-            running = min(running, sign * values[reached])
+            running = min(running, sign * values[np.uint64(reached)])
             reached += 1
-        out[at] = sign * min(table[first], running)
+        out[at] = sign * min(table[np.uint64(first)], running)
+
+
+@cached_njit(nogil=True)
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    """Most batches share one clock, and most operands are exact, so most work need not be done twice."""
+    if len(one) != len(other):
+        return False
+    same = True
+    for at in range(len(one)):
+        same &= one[at] == other[at]
+    return same
 
 
 @cached_njit(nogil=True)
@@ -82,9 +95,16 @@ def extreme(
     found = np.empty((3, longest), np.int64)
     for row in range(rows):
         length = lengths[row]
-        reasons[row] = _find_windows(time[row, :length], start, end, length, found)
+        if row and _same(time[row, :length], time[row - 1, : lengths[row - 1]]):
+            reasons[row] = reasons[row - 1]
+        else:
+            reasons[row] = _find_windows(time[row, :length], start, end, length, found)
         _slide(low[row], sign, found[0], found[1], lower[row, :length])
-        _slide(high[row], sign, found[0], found[1], upper[row, :length])
+        if _same(low[row, :length], high[row, :length]):
+            for at in range(length):
+                upper[row, at] = lower[row, at]
+        else:
+            _slide(high[row], sign, found[0], found[1], upper[row, :length])
         loosened = lower if sign > 0 else upper
         for at in range(length):
             if found[2, at]:
@@ -95,33 +115,49 @@ def extreme(
 
 
 @cached_njit(nogil=True)
+def _divide(time: np.ndarray, start: float, end: float, spans: np.ndarray) -> int:
+    """Write the first sample of each equal stretch of the first window, and the one past its last.
+
+    A stretch without a sample gets those of the one before it, or of the first that has any.
+    """
+    count, found = len(spans), np.empty((3, 1), np.int64)
+    reason = _find_windows(time, start, end, np.int64(1), found)
+    first, stop = found[0, 0], found[1, 0]
+    opens = time[0] + start
+    duration = (time[-1] if end == np.inf else time[0] + end) - opens
+    at, filled = first, 0
+    for stretch in range(count):
+        first, border = at, opens + duration * (stretch + 1 - BORDER) / count
+        while at < stop and (time[at] < border or stretch == count - 1):
+            at += 1
+        if at > first or first == stop == found[0, 0]:
+            for each in range(filled, stretch + 1):
+                spans[each, 0], spans[each, 1] = first, at
+            filled = stretch + 1
+        elif filled:
+            spans[stretch, 0], spans[stretch, 1] = spans[stretch - 1, 0], spans[stretch - 1, 1]
+            filled = stretch + 1
+    return reason
+
+
+@cached_njit(nogil=True)
 def stretches(
     low: np.ndarray, high: np.ndarray, time: np.ndarray, lengths: np.ndarray, start: float, end: float, count: int
 ) -> Bounds:
     """`always` at the first sample, as the least robustness in each of `count` equal stretches of its window."""
     rows = len(low)
     lower, upper, reasons = np.empty((rows, count)), np.empty((rows, count)), np.zeros(rows, np.int64)
-    found = np.empty((3, 1), np.int64)
+    spans = np.empty((count, 2), np.uint64)
     for row in range(rows):
-        reasons[row] = _find_windows(time[row, : lengths[row]], start, end, len(found[0]), found)
-        opens = time[row, 0] + start
-        span = (time[row, lengths[row] - 1] if end == np.inf else time[row, 0] + end) - opens
-        rate = count / span if span > 0 else 0.0
-        current, least_low, least_high = 0, np.inf, np.inf
-        for at in range(found[0, 0], found[1, 0]):
-            place = (time[row, at] - opens) * rate + OF_WINDOW  # a sample on a border goes to the later stretch
-            if at > found[0, 0] and place >= current + 1 and current < count - 1:
-                while place >= current + 1 and current < count - 1:
-                    lower[row, current], upper[row, current] = least_low, least_high
-                    current += 1
-                least_low, least_high = np.inf, np.inf
-            least_low, least_high = min(least_low, low[row, at]), min(least_high, high[row, at])
-            if at == found[0, 0]:
-                while place >= current + 1 and current < count - 1:
-                    lower[row, current], upper[row, current] = least_low, least_high
-                    current += 1
-        for rest in range(current, count):
-            lower[row, rest], upper[row, rest] = least_low, least_high
+        if row and _same(time[row, : lengths[row]], time[row - 1, : lengths[row - 1]]):
+            reasons[row] = reasons[row - 1]
+        else:
+            reasons[row] = _divide(time[row, : lengths[row]], start, end, spans)
+        for stretch in range(count):
+            least_low, least_high = np.inf, np.inf
+            for at in range(spans[stretch, 0], spans[stretch, 1]):
+                least_low, least_high = min(least_low, low[row, at]), min(least_high, high[row, at])
+            lower[row, stretch], upper[row, stretch] = least_low, least_high
         if reasons[row]:
             lower[row, count - 1] = -np.inf
     return lower, upper, reasons

@@ -36,6 +36,7 @@ VALUES = {
         ("5 < speed < 15", [1, 0]),
         ("not missed and speed > 0 or speed > 100", [1, 0]),
         ('road != "dry" implies speed > 30', [1, 0]),
+        ("noise[-1] + noise[-3]", [3, 1.5]),
         ("sum(noise > 0) + cos(pi)", [1, 1]),
     ],
 )
@@ -90,6 +91,19 @@ def test_precedence_is_pythons(text):
         ("speed and missed", 1, "a condition is needed"),
         ("noise > 0", 1, "each step"),
         ("noise[3] > 0", 1, "from 0 to 2"),
+        ("noise[-4] > 0", 1, "from 0 to 2"),
+        ("noise[1.5] > 0", 1, "whole number"),
+        ("noise[k] > 0", 7, "whole number"),
+        ("speed > 0 and always(noise > 0)", 15, "for criteria and severity"),
+        ("missed until speed > 0", 1, "for criteria and severity"),
+        ("always[-1, 2](missed)", 7, "looks ahead"),
+        ("always[inf, inf](missed)", 7, "finite time"),
+        ("missed until[2, 1] missed", 13, "ends before it starts"),
+        ("eventually[0, speed](missed)", 11, "two numbers of seconds"),
+        ("eventually[0, 2 s](missed)", 17, "two numbers of seconds"),
+        ("eventually[8](missed)", 13, "two numbers of seconds"),
+        ("always missed implies eventually speed > 0", 1, "Write always(...)"),
+        ("not eventually (missed) or always missed until missed", 28, "covers the `until`"),
         ("later > 0", 1, "Move it further up"),
         ("__import__('os').system('true')", 17, "cannot come here"),
     ],
@@ -113,3 +127,20 @@ def test_limits(text, message):
 
 def test_a_long_flat_sum_is_not_deep():
     assert Formula("+".join(["1"] * 900), "a test")({}) == 900
+
+
+@pytest.mark.parametrize(
+    ("text", "bracketed"),
+    [
+        ("always gap > 0", "always(gap > 0)"),
+        ("always eventually[0,2] not a", "always(eventually[0, 2](not a))"),
+        ("always[0, inf] a and eventually b", "(always(a)) and (eventually(b))"),
+        ("(always a) implies b", "always(a) implies b"),
+        ("not a until[1, 2] b > 0 and c", "((not a) until[1, 2] (b > 0)) and c"),
+        ("a until b until c", "a until (b until c)"),
+        ("eventually(a) * 2", "(eventually(a)) * 2"),
+        ("always_on until eventually_off", "(always_on) until (eventually_off)"),
+    ],
+)
+def test_the_reach_of_temporal_operators(text, bracketed):
+    assert Formula(text, "a test").tree == Formula(bracketed, "a test").tree
