@@ -28,11 +28,13 @@ from ._results.findings import (
     SearchSummary,
 )
 from ._results.result import Result
+from ._results.severity import BOUNDED_SEVERITY
 from ._scenario.layout import Layout
 from ._scenario.scenario import Scenario
 from .geometry.program import Program, Solution, Solver
 
 __all__ = [
+    "BOUNDED_SEVERITY",
     "Assumption",
     "Batch",
     "BlindSpot",

@@ -1,5 +1,6 @@
 """The options of a run that belong to no plugin."""
 
+import math
 from dataclasses import dataclass
 
 from .._errors import ConfigError
@@ -10,8 +11,8 @@ DEFAULT_METHODS = {"estimator": "deep_prae", "sampler": "boundary", "solver": "n
 BY_DEFAULT, BY_COUNTING = f"estimator={DEFAULT_METHODS['estimator']}", "estimator=naive_mc"
 
 # On resuming, the first of these leave the result as it is, and the second give a new one.
-MAY_CHANGE = ("executor", "workers", "retries", "max_fault_share")
-REVISABLE = ("budget", "require", "evidence")
+MAY_CHANGE = ("executor", "workers", "retries", "max_fault_share", "signals_mb")
+REVISABLE = ("budget", "require", "evidence", "measure")
 
 
 def may_change(option: str) -> bool:
@@ -29,6 +30,8 @@ class Settings:
     retries: int = 1
     max_fault_share: float = 0.5
     reuse: str | None = None
+    measure: str = "probability"
+    signals_mb: float = 100.0
 
     def __post_init__(self) -> None:
         if self.budget < 1:
@@ -37,8 +40,13 @@ class Settings:
             raise ConfigError(f"seed is {self.seed}. Give a whole number from 0 up.")
         if not 0.5 <= self.confidence < 1:
             raise ConfigError(f"confidence is {self.confidence:g}. Give at least 0.5 and below 1, such as 0.95.")
-        if self.require is not None and not 0 < self.require < 1:
-            raise ConfigError(f"require is {self.require:g}. Give a probability between 0 and 1, such as 1e-6.")
+        if self.measure not in ("probability", "severity"):
+            raise ConfigError(f"measure is {self.measure!r}. Give probability or severity.")
+        if self.require is not None and not 0 < self.require < (1 if self.measure == "probability" else math.inf):
+            kind = "a probability between 0 and 1" if self.measure == "probability" else "a number above 0"
+            raise ConfigError(f"require is {self.require:g}. Give {kind}, such as 1e-6.")
+        if not self.signals_mb >= 0:
+            raise ConfigError(f"signals_mb is {self.signals_mb:g}. Give megabytes from 0 up.")
         if self.evidence not in ("certified", "empirical"):
             raise ConfigError(f"evidence is {self.evidence!r}. Give certified or empirical.")
         if not 1 <= self.workers <= MAX_WORKERS:

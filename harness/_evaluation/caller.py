@@ -1,19 +1,23 @@
 """Answers a request for calls: from the journal where it can, and from the simulator otherwise."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._config.settings import Settings
 from .._errors import RunError
+from .._scenario.details import Details
 from .._scenario.scenario import Scenario
 from .dispatch import Finished
 from .faults import LEAST_TO_STOP, Faults
 from .journal import Journal
 from .records import Record
 from .request import Diverged, Request
+from .samples import Samples
+from .scales import Scales
 from .seeds import takes_seeds
+from .signal_store import SignalStore
 from .simulator import Executor
 from .workers import Workers
 
@@ -26,12 +30,15 @@ class _Answers:
         self.errors: dict[int, str] = {}
         self.done = np.zeros(count, dtype=bool)
         self.count = 0
+        self.details: list[tuple[np.ndarray, Details | None]] = []
 
     def add(self, batch: Finished) -> None:
         settled = np.ones(len(batch.rows), dtype=bool) if batch.error else ~np.isnan(batch.margins)
         rows = batch.rows
         self.count += int(np.count_nonzero(settled)) - int(np.count_nonzero(self.done[rows]))
         self.margins[rows], self.done[rows] = batch.margins, settled
+        if batch.details or self.details:
+            self.details.append((rows, batch.details and replace(batch.details, outputs=None)))
         if batch.error:
             self.errors |= dict.fromkeys(rows.tolist(), batch.error)
 
@@ -57,6 +64,7 @@ class Caller:
         finished: The run's calls so far, those of earlier passes and of an unfinished request too.
         on_recovered: Gets each record of format 1 that a request matched, with all that it lacked.
         before_storing: Called whenever new calls have finished.
+        keeps_parts: Whether the estimator may learn from them.
     """
 
     workers: Workers
@@ -67,9 +75,11 @@ class Caller:
     finished: int = 0
     on_recovered: Callable[[Record], None] = lambda record: None
     before_storing: Callable[[], None] = lambda: None
+    scales: Scales = field(default_factory=lambda: Scales(None))
+    signals: SignalStore | None = None
+    keeps_parts: bool = True
 
-    def margins(self, request: Request, on_progress: Callable[[], None]) -> np.ndarray:
-        """A margin for each row, or NaN for a fault."""
+    def samples(self, request: Request, on_progress: Callable[[], None]) -> Samples:
         count, before = len(request.values), self.finished
         answers = self._stored_answers(request)
         # If these stopped the run before, their cause may be gone.
@@ -78,9 +88,13 @@ class Caller:
 
         def take(batch: Finished) -> None:
             self.before_storing()
+            if batch.details and not self.keeps_parts:
+                batch = replace(batch, details=replace(batch.details, parts=None))
             for each in (*forgotten, batch):  # not sooner, so that a run which makes no call changes nothing
                 if len(each.rows):
-                    self.journal.append(request.record(each))
+                    self.journal.append(record := request.record(each))
+                    if self.signals:
+                        self.signals.append(record, request.points[each.rows])
             forgotten.clear()
             answers.add(batch)
             self.finished = before + answers.count
@@ -97,7 +111,7 @@ class Caller:
             raise self.faults.stop(before + rows) from None
         self._note_faults(request, before, answers, count)
         self.next_call += count
-        return answers.margins
+        return self.scales.samples(request.points, answers.margins, Details.placed(count, answers.details))
 
     def _stored_answers(self, request: Request) -> _Answers:
         answers = _Answers(len(request.values))
@@ -130,7 +144,7 @@ def plain_caller(scenario: Scenario, executor: Executor) -> Caller:
     settings = Settings()
     faults = Faults(scenario.layout, settings.max_fault_share)
     seed = settings.seed if takes_seeds(scenario.margin) else None
-    return Caller(Workers(scenario, settings, executor), faults, Journal(), seed)
+    return Caller(Workers(scenario, settings, executor), faults, Journal(), seed, scales=Scales(scenario._judge))
 
 
 class _TooManyFaults(RunError):

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ConfigError
+from .._errors import ConfigError, echo
+from .._scenario.judge import UNDECIDED
 from .._scenario.scenario import Scenario, likely_points
 from .caller import Caller
 from .diagnosis import why_failing, why_it_raised
@@ -75,6 +76,8 @@ class SimulatorChecks:
         self._median: float | None = None
         self._scatter = 0.0  # between the opening's repeats
         self._difference: str | None = None  # why repeats differed
+        self._column: int | None = None  # the criterion that is checked, if not the least of all
+        self._repeated = Samples.empty(scenario.dimension)
 
     @property
     def noise(self) -> str | None:
@@ -87,6 +90,10 @@ class SimulatorChecks:
         if not self.reserved:
             return
         self._evaluator.announce(STAGE)
+        self._open()
+        self._for_other_criteria(self._open)
+
+    def _open(self) -> None:
         size = min(self._scenario.batch_size or 3, 3)
         alone = self._margins(self._likely, 1)
         self._median = float(alone[0])
@@ -110,13 +117,15 @@ class SimulatorChecks:
         sample, was_batched = self._history.sample.without_faults(), self._caller.workers.habits.was_batched
         if len(sample) < 4:
             return
-        is_ordered = are_draws and depends_on_order(sample.margins)
+        views = [self._history, *map(self._history.of_criterion, self._several)]
+        is_ordered = are_draws and any(depends_on_order(each.sample.without_faults().margins) for each in views)
         is_due = self.reserved or is_ordered or (needs_repeats and not (self.noise or self._scenario.deterministic))
-        if is_due or (was_batched and looks_odd(self._history)):
+        if is_due or (was_batched and any(map(looks_odd, views[1:] or views))):
             if not self.reserved:
                 self._go_on_top()
             self._evaluator.announce(STAGE)
             self._repeat(sample, was_batched)
+            self._for_other_criteria(lambda: self._repeat(self._history.sample.without_faults(), was_batched))
         if is_ordered:
             raise DependentCalls(ORDERED)
 
@@ -126,6 +135,8 @@ class SimulatorChecks:
         if not faults.kept or faults.count < self._caller.finished:
             return
         kind = (error := faults.kept[0].error).partition(":")[0]
+        if error.startswith(UNDECIDED):
+            raise ConfigError(f"No call that was tried could be judged. {error}") from None
         if kind not in (*CODE_ERRORS, "ValueError"):
             return
 
@@ -133,6 +144,14 @@ class SimulatorChecks:
             seeds = None if seed is None else seeds_for(seed, np.arange(count))
             return self._caller.workers.simulator.output(values, seeds)
 
+        if scenario.simulate is not None:
+            if not hasattr(scenario.margin, "drew_noise") and (kind in CODE_ERRORS or scenario.vectorized):
+                form = "arrays with a row for each call" if scenario.vectorized else "the values of one call"
+                raise ConfigError(
+                    f"simulate raised {error} at every input that was tried. It gets {form}, by name, as in "
+                    f"inputs[{echo(scenario.layout.names[0])}]. Mend it, and try it with `harness check`."
+                ) from None
+            return
         is_adapter, values = hasattr(scenario.margin, "drew_noise"), scenario.to_physical(self._likely)
         cause = None if is_adapter else why_it_raised(output, scenario.layout, values, error)
         if cause or kind in CODE_ERRORS:
@@ -142,6 +161,14 @@ class SimulatorChecks:
     def warnings(self) -> list[str]:
         margins = self._history.sample.without_faults().margins
         failing = margins[margins <= 0]
+        first, names = self._history.first[:1], self._scenario.criterion_names
+        if names and (self._median <= 0 if self._median is not None else self._history.first.really_failed.all()):
+            broken = [name for at, name in enumerate(names) if first.of_criterion(at).really_failed.any()]
+            return [
+                f"Likely inputs break the criterion {echo(name)}. A criterion says what must hold for a pass: check "
+                "its sense and its units."
+                for name in broken
+            ]
         if self._median is not None and self._median <= 0:
             cause = why_failing(np.array([self._median]))
             return [f"The median inputs fail, with a margin of {self._median:.4g}. A margin <= 0 is a failure. {cause}"]
@@ -168,7 +195,31 @@ class SimulatorChecks:
         if len(points) > self._evaluator.remaining:
             self._go_on_top()
         samples = self._evaluator._simulated(points, size=size)
+        if self._several:
+            self._repeated, samples = self._repeated + samples, samples.of_criterion(self._column)
         return np.where(samples.faulty | samples.invalid, np.nan, samples.margins)
+
+    @property
+    def _several(self) -> range:
+        count = len(self._scenario.criterion_names)
+        return range(count if count > 1 else 0)
+
+    def _for_other_criteria(self, check: Callable[[], None]) -> None:
+        """The least criterion hides the others, so check again on one that a repeat has moved."""
+        repeated, history, self._repeated = self._repeated, self._history, self._repeated[:0]
+        if self._difference or not len(repeated):
+            return
+        pool = Samples.joined([history.sample, history.failures, history.first, repeated])[::-1]
+        before = pool.at(repeated.points)
+        for column in self._several:
+            old, new = (each.of_criterion(column) for each in (before, repeated))
+            if not self._difference and _gaps(old.margins, new.margins, 1.0)[~(old.faulty | new.faulty)].any():
+                median, self._column, self._history = self._median, column, history.of_criterion(column)
+                self._median = None if median is None else float(self._history.first.margins[0])
+                try:
+                    check()
+                finally:
+                    self._median, self._column, self._history = median, None, history
 
     def _repeat(self, sample: Samples, was_batched: bool) -> None:
         scale, failures = scale_of(sample.margins), self._history.failures
@@ -266,7 +317,7 @@ class SimulatorChecks:
 
     def _go_on_top(self) -> None:
         faults = Faults(self._scenario.layout, 1.0)
-        apart = replace(self._caller, faults=faults, journal=Journal(), before_storing=lambda: None)
+        apart = replace(self._caller, faults=faults, journal=Journal(), signals=None, before_storing=lambda: None)
         self._evaluator = Evaluator(self._scenario, MOST_ON_TOP, apart)
 
 

@@ -36,9 +36,9 @@ def why_misshapen(output: Any, rows: int, columns: int) -> str:
     causes = {
         (columns,): f"It seems written for one row, or reduces along axis 0. {BY_COLUMN}",
         (): "It reduces the whole batch to one number. Give min, max or sum axis=1.",
-        (rows, 1): "Drop the last axis, as with [:, 0].",
     }
-    return causes.get(np.shape(output), "Reduce each row to its least margin, as with .min(axis=1).")
+    is_transposed = np.shape(output)[1:] == (rows,)
+    return causes.get(np.shape(output), "Transpose it." if is_transposed else "Keep a row for each call.")
 
 
 def why_failing(margins: np.ndarray) -> str:

@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from .._errors import HarnessError
+from .._scenario.details import Details
 from .forgiveness import CONFIRMATIONS, NAN, UNREPEATED, Plateaus, is_own_outcome
 from .noise import MATERIAL, agree
 from .simulator import LONGEST_ERROR, Batch, Executor, Outcome
@@ -34,6 +35,7 @@ class Finished:
     error: str = ""
     noisy: bool = False
     warning: str = ""
+    details: Details | None = None
 
 
 class Pacing(Protocol):
@@ -97,6 +99,7 @@ class Dispatch:
     _again: deque[_Attempt] = field(default_factory=deque)
     _splits: list[_Split] = field(default_factory=list)
     _safe: dict[int, float] = field(default_factory=dict)  # the margins of split batches' rows that may take the blame
+    _details: dict[int, Details] = field(default_factory=dict)  # the latest, of rows that an error may yet concern
     _carrier: int | None = None  # the row that is taking on a crash
 
     def run(self, waiting: np.ndarray) -> None:
@@ -176,16 +179,22 @@ class Dispatch:
     def _take(self, attempt: _Attempt, outcome: Outcome, margins: np.ndarray) -> None:
         rows, undefined = attempt.rows, np.isnan(margins)
         self.habits.was_batched |= len(rows) > 1
+        if outcome.details:
+            for at in np.flatnonzero(undefined | bool(attempt.error or attempt.split)).tolist():
+                self._details[int(rows[at])] = outcome.details[at : at + 1]
         # A row that fails anyway cannot stand for another's crash.
         is_spared = rows[0] == self._carrier and margins[0] <= 0 and self.habits.most_rows != 1
         if not attempt.error or (is_spared and attempt.error in self.habits.crashes):
-            self._finish(Finished(rows, margins, outcome.seconds, noisy=outcome.noisy, warning=outcome.warning))
+            self._finish(_finished(rows, margins, outcome))
         elif not undefined.all():
             self._recovered(rows[~undefined], margins[~undefined], attempt.error, outcome.unseeded)
         if attempt.split:
             self._safe |= dict(zip(rows[margins > 0].tolist(), margins[margins > 0].tolist(), strict=True))
-        if undefined.any():
-            self._retry(attempt, rows[undefined], NAN)
+        by_cause: dict[str, list[int]] = {}
+        for at in np.flatnonzero(undefined).tolist():
+            by_cause.setdefault(outcome.causes.get(at, NAN)[:LONGEST_ERROR], []).append(at)
+        for cause, places in by_cause.items():
+            self._retry(attempt, rows[places], cause)
 
     def _divide(self, rows: np.ndarray, error: str, is_lost: bool) -> None:
         most_parts = self.pace.parts_after_loss(len(rows)) if is_lost else 2
@@ -264,6 +273,9 @@ class Dispatch:
                 crashes.clear()
             elif batch.error.startswith(crashes[0].rstrip(".")):
                 del crashes[0]
+        if batch.error and self._details:
+            known = [self._details.get(row) for row in batch.rows.tolist()]
+            batch = replace(batch, details=Details.joined(known, [1] * len(known)))
         self.finished(batch)
 
     def _keep_the_finished(self) -> None:
@@ -273,6 +285,10 @@ class Dispatch:
                 outcome = future.result()
                 if outcome.margins is not None:
                     try:
-                        self.finished(Finished(attempt.rows, outcome.margins, outcome.seconds, noisy=outcome.noisy))
+                        self.finished(_finished(attempt.rows, outcome.margins, outcome))
                     except HarnessError:  # the reason for stopping is already on its way
                         continue
+
+
+def _finished(rows: np.ndarray, margins: np.ndarray, outcome: Outcome) -> Finished:
+    return Finished(rows, margins, outcome.seconds, "", outcome.noisy, outcome.warning, outcome.details)

@@ -3,11 +3,13 @@
 import json
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from .._errors import RunError
+from .._scenario.details import Details
 from .._scenario.scenario import Scenario
 from .caller import Caller
 from .history import History
@@ -103,6 +105,10 @@ class Evaluator:
             return self.evaluate(points)
         return self._simulated(points, json.dumps(state))
 
+    def of_criterion(self, column: int | None, budget: int, earlier: Samples) -> "Share":
+        """A `budget` out of this one's, spent as if the scenario had only this criterion. `earlier` are its facts."""
+        return Share(self, column, budget, earlier)
+
     def _simulated(self, points: np.ndarray, state: str | None = None, size: int | None = None) -> Samples:
         """`state` is that of the generator that drew the points, and `size` that of each batch."""
         if points.ndim != 2 or points.shape[1] != self.scenario.dimension or not np.isfinite(points).all():
@@ -133,6 +139,9 @@ class Evaluator:
             if usable.any():
                 called = self._called(points[usable], values[usable], None, size)
                 samples.margins[usable], samples.faulty[usable] = called.margins, called.faulty
+                samples = replace(
+                    samples, details=Details.placed(len(points), [(np.flatnonzero(usable), called.details)])
+                )
         self.calls += len(points)
         self._show_progress()
         return samples
@@ -143,10 +152,32 @@ class Evaluator:
         seeds = None if seed is None else seeds_for(seed, calls)
         draws = Draws(state, first, points.shape, zlib.crc32(points.data)) if state else None
         request = Request(first, self._stage, points, values, seeds, draws, size)
-        samples = Samples.of(points, self._caller.margins(request, self._show_progress))
+        samples = self._caller.samples(request, self._show_progress)
         if self._history:
             self._history.add(samples, calls)
         return samples
 
     def _show_progress(self) -> None:
         self._on_progress(self._stage, self._caller.finished)
+
+
+class Share(Evaluator):
+    """Part of another evaluator's budget, for one criterion. `simulated` has its calls, judged by all criteria."""
+
+    def __init__(self, whole: Evaluator, column: int | None, budget: int, earlier: Samples) -> None:
+        earlier, reused = earlier.of_criterion(column), whole.reused.of_criterion(column).without_faults()
+        super().__init__(whole.scenario, budget, whole._caller, earlier=earlier, reused=reused, checks=whole._checks)
+        self._whole, self._column, self.simulated = whole, column, Samples.empty(whole.scenario.dimension)
+
+    @property
+    def _whole_budget(self) -> int:
+        return self.budget
+
+    def announce(self, stage: str) -> None:
+        names = self.scenario.criterion_names
+        self._whole.announce(stage if self._column is None else f"{stage}, for {names[self._column]}")
+
+    def _simulated(self, points: np.ndarray, state: str | None = None, size: int | None = None) -> Samples:
+        samples = self._whole._simulated(points, state, size)
+        self.calls, self.simulated = self.calls + len(samples), self.simulated + samples.simulated()
+        return samples.of_criterion(self._column)

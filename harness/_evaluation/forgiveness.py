@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from .._scenario.judge import UNDECIDED
 from .noise import is_measured
 
 NAN = "The margin is NaN"
@@ -22,7 +23,7 @@ def is_own_outcome(error: str) -> bool:
     name = error.partition(":")[0]
     kind = getattr(builtins, name, None)
     is_numeric = isinstance(kind, type) and issubclass(kind, ArithmeticError | AssertionError | RuntimeWarning)
-    return is_numeric or error == NAN or name == "LinAlgError" or "math domain error" in error
+    return is_numeric or error.startswith((NAN, UNDECIDED)) or name == "LinAlgError" or "math domain error" in error
 
 
 class Plateaus:

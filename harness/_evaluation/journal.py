@@ -6,12 +6,14 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from .._errors import ConfigError, RunError
+from .._scenario.judge import Judge
 from .._scenario.layout import Layout
 from .faults import LEAST_TO_STOP
 from .records import FORMAT, Record, decoded, encoded, opened, sealed
@@ -80,6 +82,7 @@ class Journal:
 
     def __init__(self, path: Path | None = None) -> None:
         self.path = path
+        self.outputs: dict[str, bool] = {}  # those with a value for each call, and whether it is a label
         self.header: dict[str, Any] = {}  # the inputs' layout, and the seed behind the calls' seeds
         self.written = 0  # records, by this process
         self.full = self.has_format_1 = self.has_draws = False
@@ -98,10 +101,10 @@ class Journal:
         """One past the last call."""
         return self._end
 
-    def describe(self, layout: Layout, seed: int | None) -> None:
+    def describe(self, layout: Layout, seed: int | None, judge: Judge | None = None) -> None:
         """`seed` gives the seeds of the calls, if the margin takes any."""
         if not self.header:
-            self.header = {"format": FORMAT, **layout.stored(), "seed": seed}
+            self.header = {"format": FORMAT, **layout.stored(), "seed": seed} | (judge.stored() if judge else {})
             self._pending += sealed(self.header)
 
     def retry_outage(self) -> None:
@@ -134,7 +137,10 @@ class Journal:
     def append(self, record: Record) -> None:
         if self.full:
             return
-        line = sealed(encoded(record))
+        if record.details and self.path is None:  # parts serve only to resume
+            record = replace(record, details=replace(record.details, parts=None))
+        line = sealed(entry := encoded(record))
+        self._note_outputs(entry)
         before, self._pending = self._pending, b"\n" + self._pending  # in case only a part is written
         size = self._sources[-1].append(before + line)
         self._pending = b""
@@ -165,8 +171,13 @@ class Journal:
                     self._forget_from(entry["retry_from"])
                 if "calls" in entry:
                     self._add(entry["calls"][0][0], entry["calls"][-1][1], place)
+                    self._note_outputs(entry)
                 place += len(line)
         self._pending = b"" if line.endswith(b"\n") else b"\n"
+
+    def _note_outputs(self, entry: dict[str, Any]) -> None:
+        for name, column in entry.get("values", {}).items():
+            self.outputs[name] = self.outputs.get(name, False) or (isinstance(column, dict) and "labels" in column)
 
     def _add(self, first: int, stop: int, place: int) -> None:
         self._index.append((first, stop, len(self._sources) - 1, place))

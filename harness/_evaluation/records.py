@@ -11,8 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from .._scenario.details import Details
+from .._scenario.outputs import Outputs
+
 FORMAT = 2
 REMARKS = ("error", "noisy", "warning")  # keys that a line has only if they are set
+JUDGED = ("criteria", "severity")
+PRECISIONS = {"doubles": "<f8", "singles": "<f4"}
 READABLE_VALUES = 256  # an array of up to this many numbers is written as a list, and a longer one is packed
 
 
@@ -58,9 +63,10 @@ class Record:
     digest: tuple[str, np.ndarray] | None = None
     noisy: bool = False
     warning: str = ""
+    details: Details | None = None  # its signals are stored apart
 
     def __getitem__(self, rows: np.ndarray) -> "Record":
-        columns = ("calls", "margins", "points", "inputs", "seeds")
+        columns = ("calls", "margins", "points", "inputs", "seeds", "details")
         return replace(self, **{name: each[rows] for name in columns if (each := getattr(self, name)) is not None})
 
     @property
@@ -95,6 +101,12 @@ def encoded(record: Record) -> dict[str, Any]:
         if (column := getattr(record, name)) is not None:
             entry[name] = packed(column)
     entry["outputs"] = {"margin": packed(record.margins)}
+    if details := record.details:
+        entry |= {name: packed(column) for name in JUDGED if (column := getattr(details, name)) is not None}
+        if details.parts is not None:
+            entry["parts"] = _as_bytes(details.parts, "singles")
+        if details.outputs:
+            entry["values"] = {name: packed(column) for name, column in details.outputs.values.items()}
     return entry | {name: value for name in REMARKS if (value := getattr(record, name))}
 
 
@@ -112,18 +124,32 @@ def decoded(entry: dict[str, Any]) -> Record:
         stored, columns["digest"] = entry["margins"], (entry["digest"], calls)
         margins = {"shape": [-1], "doubles": stored} if isinstance(stored, str) else stored
     columns |= {name: entry[name] for name in REMARKS if name in entry}
+    if found := {name: unpacked(entry[name]) for name in (*JUDGED, "parts") if name in entry}:
+        values = {name: unpacked(column) for name, column in entry.get("values", {}).items()}
+        columns["details"] = Details(
+            len(calls), **found, outputs=Outputs(len(calls), values) if "values" in entry else None
+        )
     return Record(calls, unpacked(margins), entry["seconds"], stage=entry.get("stage"), **columns)
 
 
-def packed(array: np.ndarray) -> Any:
-    if array.size > READABLE_VALUES:
-        return {"shape": array.shape, "doubles": base64.b64encode(array.astype("<f8").tobytes()).decode()}
+def packed(array: np.ndarray, readable: int = READABLE_VALUES) -> Any:
+    if array.dtype == object:
+        return {"labels": array.tolist()}
+    if array.size > readable:
+        return _as_bytes(array, "doubles")
     if array.ndim > 1:
         return [packed(row) for row in array]
     return [number if math.isfinite(number) else str(number) for number in array.tolist()]
 
 
+def _as_bytes(array: np.ndarray, precision: str) -> dict[str, Any]:
+    return {"shape": array.shape, precision: base64.b64encode(array.astype(PRECISIONS[precision]).tobytes()).decode()}
+
+
 def unpacked(stored: Any) -> np.ndarray:
-    if isinstance(stored, dict):
-        return np.frombuffer(base64.b64decode(stored["doubles"]), "<f8").reshape(stored["shape"])
-    return np.array(stored, object).astype(float)
+    if not isinstance(stored, dict):
+        return np.array(stored, object).astype(float)
+    if "labels" in stored:
+        return np.array(stored["labels"], object)
+    precision = "singles" if "singles" in stored else "doubles"
+    return np.frombuffer(base64.b64decode(stored[precision]), PRECISIONS[precision]).reshape(stored["shape"])

@@ -34,9 +34,8 @@ class Request:
 
     def record(self, done: Finished) -> Record:
         calls = self.first + done.rows
-        record = Record(
-            calls, done.margins, done.seconds, done.error, self.stage, noisy=done.noisy, warning=done.warning
-        )
+        record = Record(calls, done.margins, done.seconds, done.error, self.stage)
+        record = replace(record, noisy=done.noisy, warning=done.warning, details=done.details)
         if self.draws and not done.error and done.seconds < CHEAP * len(done.rows):
             return replace(record, draws=self.draws)
         batch = self.batch(done.rows)
@@ -44,7 +43,9 @@ class Request:
 
     def finished(self, record: Record) -> Finished:
         rows = record.calls - self.first
-        return Finished(rows, record.margins, record.seconds, record.error, record.noisy, record.warning)
+        return Finished(
+            rows, record.margins, record.seconds, record.error, record.noisy, record.warning, record.details
+        )
 
     def is_answered_by(self, record: Record) -> bool:
         """Whether a record within this request's calls has the inputs that it asks for."""

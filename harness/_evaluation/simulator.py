@@ -5,16 +5,19 @@ import threading
 import time
 import warnings
 from asyncio import CancelledError
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ConfigError, HarnessError, RunError, describe
+from .._scenario.details import Details, as_parts, least
+from .._scenario.judge import Judged
+from .._scenario.simulation import Simulation
 from .diagnosis import why_misshapen
 from .forks import ending_forks
 from .generators import Seen, Watch
@@ -43,6 +46,8 @@ class Outcome:
     noisy: bool = False
     warning: str = ""
     unseeded: bool = False  # whether it drew numbers that the same seeds would not give again
+    details: Details | None = None
+    causes: Mapping[int, str] = field(default_factory=dict)  # of NaN margins, by row
 
 
 class Simulator:
@@ -71,20 +76,23 @@ class Simulator:
         with watching or nullcontext(seen) as seen:
             started = time.perf_counter()
             try:
-                output = self.output(values, batch.seeds)
+                output = self.output(values, batch.seeds, whole=True)
             except HarnessError:
                 raise
             except (Exception, SystemExit, CancelledError) as error:
                 return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
-            margins, seconds = _margins(output, batch.values), time.perf_counter() - started
+            judged = output if isinstance(output, Judged) else _judged(output, batch.values)
+            seconds = time.perf_counter() - started
         noisy = getattr(self._margin, "drew_noise", False) is True or seen.drew
         warning = FROZEN if seen.frozen else getattr(self._margin, "output_warning", "")
-        return Outcome(margins, seconds, "", noisy, warning if isinstance(warning, str) else "", seen.drew)
+        warning = (warning if isinstance(warning, str) else "") or judged.warning
+        return Outcome(judged.margins, seconds, "", noisy, warning, seen.drew, judged.details, judged.causes)
 
     @ending_forks
-    def output(self, values: Any, seeds: np.ndarray | None) -> Any:
-        """Whatever the margin returns or raises, unchecked."""
-        return self._margin(values, **({} if seeds is None else {"seeds": seeds.copy()}), **self.open())
+    def output(self, values: Any, seeds: np.ndarray | None, whole: bool = False) -> Any:
+        """Whatever the margin returns or raises, unchecked. With `whole`, all that `simulate` and its criteria give."""
+        margin: Any = self._margin.judged if whole and isinstance(self._margin, Simulation) else self._margin
+        return margin(values, **({} if seeds is None else {"seeds": seeds.copy()}), **self.open())
 
     def open(self) -> dict[str, Any]:
         """Enter this thread's resource, if it has not. Returns the margin's keyword for it."""
@@ -155,17 +163,19 @@ class Executor(Protocol):
         """Release the workers, and end any call in progress. Called however the run ends, even before `start`."""
 
 
-def _margins(output: ArrayLike, values: np.ndarray) -> np.ndarray:
+def _judged(output: ArrayLike, values: np.ndarray) -> Judged:
     try:
         margins = np.asarray(output)
     except (TypeError, ValueError, RuntimeError) as error:
         raise ConfigError(f"The margin must return an array of one number a row: {error}") from error
     squeezed = output is not None and margins.shape == () and len(values) == 1
-    if margins.shape != (len(values),) and not squeezed:
+    has_parts = margins.ndim == 2 and len(margins) == len(values) and margins.size > 0
+    if margins.shape != (len(values),) and not (squeezed or has_parts):
         returned = "None" if output is None else f"shape {margins.shape}"
         raise ConfigError(
             f"The margin returned {returned} for inputs of shape {values.shape}. "
-            f"It must return one number a row: shape ({len(values)},). {why_misshapen(output, *values.shape)}"
+            f"It must return one number a row: shape ({len(values)},), or ({len(values)}, k) for its parts. "
+            f"{why_misshapen(output, *values.shape)}"
         )
     # One such row is the simulator breaking, as in the root of a negative number.
     if margins.dtype.kind == "O" and all(each is None or isinstance(each, float | int) for each in margins.flat):
@@ -179,4 +189,7 @@ def _margins(output: ArrayLike, values: np.ndarray) -> np.ndarray:
             "a failure. For a pass or fail outcome, return np.where(failed, -1.0, 1.0)."
         )
     # A masked value is undefined, whatever number lies beneath the mask.
-    return np.where(np.ma.getmask(output), np.nan, margins.astype(float)).reshape(len(values))
+    margins = np.where(np.ma.getmask(output), np.nan, margins.astype(float)).reshape(len(values), -1)
+    if margins.shape[1] == 1:
+        return Judged(margins[:, 0])
+    return Judged(least(margins), Details(len(values), parts=as_parts(margins)))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._scenario.details import Details
 from .._scenario.layout import Layout
 from .._scenario.scenario import Scenario, gives, located
 from .journal import Journal
 from .records import Record
 from .samples import Samples
+from .scales import Scales
 from .seeds import seeds_for
 
 BLOCK_VALUES = 1_000_000
@@ -31,6 +33,7 @@ class StoredCalls:
     seeds: np.ndarray | None
     stages: np.ndarray
     errors: np.ndarray
+    details: Details | None = None
 
     @property
     def has_inputs(self) -> np.ndarray:
@@ -41,13 +44,14 @@ class StoredCalls:
         rows = ~np.isnan(self.points[:, 0])
         return bool(gives(scenario, self.points[rows], self.inputs[rows], SAME_MAP).all())
 
-    def samples(self, scenario: Scenario) -> tuple[Samples, np.ndarray]:
+    def samples(self, scenario: Scenario, scales: Scales) -> tuple[Samples, np.ndarray]:
         """Those that can be placed in the scenario's standard coordinates, and their calls."""
         points, unplaced = self.points.copy(), np.isnan(self.points[:, 0]) & self.has_inputs
         if unplaced.any():
             points[unplaced] = located(scenario, self.inputs[unplaced], points[unplaced])
         placed = ~np.isnan(points[:, 0])
-        return Samples.of(points[placed], self.margins[placed]), self.calls[placed]
+        details = self.details and self.details[placed]
+        return scales.samples(points[placed], self.margins[placed], details), self.calls[placed]
 
 
 def stored_calls(
@@ -79,7 +83,8 @@ def as_columns(records: list[Record], layout: Layout, seed: int | None, scenario
             points[rows] = drawn
     if scenario and (regenerated := np.isnan(inputs[:, 0]) & ~np.isnan(points[:, 0])).any():
         inputs[regenerated] = scenario.to_physical(points[regenerated])
-    return StoredCalls(calls, points, inputs, margins, seeds, stages, errors)
+    details = Details.placed(len(calls), [(np.searchsorted(calls, each.calls), each.details) for each in records])
+    return StoredCalls(calls, points, inputs, margins, seeds, stages, errors, details)
 
 
 def _printable(text: str) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._config.settings import Settings
+from .._errors import ConfigError, echo
 from .._scenario.scenario import Scenario
 from .dispatch import Dispatch, Finished, Habits
 from .forgiveness import UNREPEATED
@@ -50,10 +51,13 @@ class Workers:
         self._warnings: dict[str, None] = {}  # from the margin, in order
         self._pace = Pace(len(scenario.layout.columns), scenario.batch_size)
         self._settings, self._executor, self._simulating = settings, executor, simulating
+        self._inputs = set(scenario.inputs)
+        self._hidden: set[str] | None = None  # the inputs that have an output of their name
         self._started, self._is_fixed = False, scenario.batch_size is not None
 
     def simulate(self, request: Request, rows: np.ndarray, finished: Callable[[Finished], None]) -> None:
         def observed(batch: Finished) -> None:
+            self._require_steady_names(batch)
             self.observe(request, batch)
             finished(batch)
 
@@ -86,6 +90,17 @@ class Workers:
             if not request.size:
                 self.habits.plateaus.add(batch.margins)
                 self._pace.observe(len(batch.rows), batch.seconds)
+
+    def _require_steady_names(self, batch: Finished) -> None:
+        """Where such an output is missing, a criterion would read the input in its place."""
+        if batch.details and batch.details.outputs and not batch.error:
+            hidden = self._inputs.intersection(batch.details.outputs.names)
+            if self._hidden is not None and (unsteady := sorted(hidden ^ self._hidden)):
+                raise ConfigError(
+                    f"simulate returns {echo(unsteady[0])} in some calls only, and an input has that name too. "
+                    "Rename one of them, or always return it."
+                )
+            self._hidden = hidden
 
     @property
     def warnings(self) -> list[str]:

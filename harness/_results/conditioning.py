@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from .._scenario.scenario import Scenario
 from .._scenario.validity import LEAST_VALID, too_few_valid
 from ..statistics.binomial import exact_lower, exact_upper
-from .findings import Estimate, Findings
+from .findings import Bound, Estimate, Findings
 
 RISK_SHARE = 0.01  # of 1 - confidence, for the divisor's bound
 WANTED_ERROR = 1e-3  # relative
@@ -61,24 +61,38 @@ def conditioned(findings: Findings, share: ValidShare, confidence: float, handle
 
 
 def _divided(findings: Findings, share: ValidShare, confidence: float) -> Findings:
-    def given(probability: float, divisor: float = share.value) -> float:
-        return min(probability / divisor, 1.0)
+    def given(probability: float) -> float:
+        return min(probability / share.value, 1.0)
 
     counts = share.valid, share.draws, RISK_SHARE * (1 - confidence)
     divisors = {"lower": exact_upper(*counts), "upper": exact_lower(*counts)}
-    bounds = [replace(each, value=given(each.value, divisors[each.side or "upper"])) for each in findings.every_bound()]
-    estimate, without, spot = findings.estimate, findings.estimate_without_faults, findings.blind_spot
-    if estimate:
+
+    def bounded(bounds: list[Bound], most: float) -> list[Bound]:
+        return [replace(each, value=min(each.value / divisors[each.side or "upper"], most)) for each in bounds]
+
+    def estimated(estimate: Estimate | None, most: float = 1.0) -> Estimate | None:
+        if estimate is None:
+            return None
         error = estimate.value * share.relative_error
         reach = float(ndtri((1 + confidence) / 2)) * error
         below, above = (math.hypot(end - estimate.value, reach) for end in estimate.interval)
-        interval = given(max(estimate.value - below, 0.0)), given(estimate.value + above)
-        estimate = Estimate(given(estimate.value), math.hypot(estimate.std_error, error) / share.value, interval)
+        ends = max(estimate.value - below, 0.0), estimate.value, estimate.value + above
+        low, value, high = (min(each / share.value, most) for each in ends)
+        return Estimate(value, math.hypot(estimate.std_error, error) / share.value, (low, high))
+
+    without, spot = findings.estimate_without_faults, findings.blind_spot
     if spot:
         spot = replace(spot, probabilities={shape: given(value) for shape, value in spot.probabilities.items()})
     return replace(
-        findings.with_bounds(bounds),
-        estimate=estimate,
+        findings.with_bounds(bounded(findings.every_bound(), 1.0)),
+        estimate=estimated(findings.estimate),
+        criteria={name: estimated(each) for name, each in findings.criteria.items()},
+        severity=estimated(findings.severity, math.inf),
+        severity_bounds=bounded(findings.severity_bounds, math.inf),
+        severity_curve=[
+            replace(each, probability=given(each.probability), low=given(each.low), high=given(each.high))
+            for each in findings.severity_curve
+        ],
         estimate_without_faults=without and given(without),
         blind_spot=spot,
         convergence=[

@@ -115,6 +115,16 @@ class FailureSample:
 
 
 @dataclass(frozen=True)
+class Exceedance:
+    """The probability of a failure of at least this `severity`, with its interval. It is empirical."""
+
+    severity: float
+    probability: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class FitError:
     """How far the probability moves over `refits` to resampled rows and over `rivals`. It is empirical.
 
@@ -149,7 +159,15 @@ class Findings:
     blind_spot: BlindSpot | None = None
     failing_cases: list[FailingCase] = field(default_factory=list)  # the likeliest first
     failure_sample: FailureSample | None = field(default=None, compare=False, repr=False)
-    # The core sets the next three.
+    # What an estimator leaves out of the next five, the core works out from `failure_sample`.
+    criteria: dict[str, Estimate | None] = field(default_factory=dict)  # the probability of breaking each
+    severity: Estimate | None = None  # expected of a call, a safe one counting as 0
+    severity_status: Status | None = None
+    severity_bounds: list[Bound] = field(default_factory=list)
+    severe_sample: FailureSample | None = field(default=None, compare=False, repr=False)  # weighted by severity too
+    # The core sets the next five.
+    severity_curve: list[Exceedance] = field(default_factory=list)
+    greatest_severity: float | None = None  # among the failures seen; None if that of any is unknown
     repeatable: Literal["declared", "assumed", "no"] | None = None
     valid_share: float | None = None  # of the inputs' draws, on which every figure is conditional
     fit_error: FitError | None = None

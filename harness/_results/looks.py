@@ -75,6 +75,7 @@ def pooled(findings: Findings, calls: int, earlier: Result, faults: int = 0, nea
         findings = replace(findings, status="not_converged", warnings=[*findings.warnings, warning])
     if earlier.blind_spot and not (findings.blind_spot and findings.blind_spot.draws >= earlier.blind_spot.draws):
         findings = replace(findings, blind_spot=earlier.blind_spot)
+    findings = _with_earlier_breakdown(findings, earlier, earlier.calls / (earlier.calls + calls))
     if not (new and old and new.std_error and old.std_error and findings.status == earlier.status == "complete"):
         return findings
     spread = math.hypot(new.std_error, old.std_error)
@@ -95,7 +96,29 @@ def pooled(findings: Findings, calls: int, earlier: Result, faults: int = 0, nea
     return replace(findings.with_bounds(bounds), estimate=estimate, estimate_without_faults=without)
 
 
-def _weighted(new: Estimate, old: Estimate, weight: float) -> Estimate:
+def _with_earlier_breakdown(findings: Findings, earlier: Result, most_weight: float) -> Findings:
+    """Two figures that agree are pooled. Of two that do not, the lower has more likely lost a failure mode."""
+
+    def both(new: Estimate | None, old: Estimate | None, most: float) -> Estimate | None:
+        if not (new and old and new.std_error and old.std_error and old.interval[1] < 2 * old.value):
+            return new
+        if abs(new.value - old.value) > CLEAR_GAP * (spread := math.hypot(new.std_error, old.std_error)):
+            return max(new, old, key=lambda each: each.value)
+        return _weighted(new, old, min((new.std_error / spread) ** 2, most_weight), most)
+
+    if not findings.status == earlier.status == "complete":
+        return findings
+    criteria = {name: both(each, earlier.criteria.get(name), 1.0) for name, each in findings.criteria.items()}
+    severity = both(findings.severity, earlier.severity if earlier.severity_status == "complete" else None, math.inf)
+    top = severity.interval[1] if severity else 0.0
+    bounds = [
+        replace(each, value=max(each.value, top)) if (each.side, each.grade) == ("upper", "empirical") else each
+        for each in findings.severity_bounds
+    ]
+    return replace(findings, criteria=criteria, severity=severity, severity_bounds=bounds)
+
+
+def _weighted(new: Estimate, old: Estimate, weight: float, most: float = 1.0) -> Estimate:
     """The new estimate is unbiased whatever the old calls showed, so the two errors are uncorrelated."""
 
     def added(of_new: float, of_old: float) -> float:
@@ -103,4 +126,4 @@ def _weighted(new: Estimate, old: Estimate, weight: float) -> Estimate:
 
     value = (1 - weight) * new.value + weight * old.value
     below, above = (added(new.interval[end] - new.value, old.interval[end] - old.value) for end in (0, 1))
-    return Estimate(value, added(new.std_error, old.std_error), (max(value - below, 0.0), min(value + above, 1.0)))
+    return Estimate(value, added(new.std_error, old.std_error), (max(value - below, 0.0), min(value + above, most)))

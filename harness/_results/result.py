@@ -47,8 +47,8 @@ class Result(Findings):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        content = _plain(asdict(replace(self, failure_sample=None)))
-        del content["failure_sample"]  # it has a file of its own
+        content = _plain(asdict(replace(self, failure_sample=None, severe_sample=None)))
+        del content["failure_sample"], content["severe_sample"]  # the first has a file of its own
         for bound in filter(None, [content["lower"], content["upper"], (content["decision"] or {}).get("bound")]):
             del bound["side"], bound["share"]  # `bounds` has them
         if content["decision"] and not content["decision"]["caveat"]:
@@ -57,7 +57,7 @@ class Result(Findings):
         return {"format": FORMAT} | {key: content[key] for key in first} | content
 
     def table(self) -> "pd.DataFrame":
-        """Every call in order: its inputs in physical units, then its `margin`, `seed`, `stage` and `error`."""
+        """Every call in order: its inputs and number outputs, then its `margin`, `seed`, `stage` and `error`."""
         return self._reader("_read_table")()
 
     def reweight(self, inputs: Mapping[str, Any]) -> Estimate:

@@ -13,6 +13,7 @@ from .extrapolation import extrapolation_warnings
 from .findings import SIDES, Assumption, Bound, Findings
 from .fit_error import with_fit_error
 from .noise import F
+from .severity import reconciled, worst_severity
 
 # A tail held at its last exact value spoils an estimate once its mass is this share of it.
 TAIL_SHARE = 0.01
@@ -26,7 +27,7 @@ def review(findings: Findings, scenario: Scenario, failures: np.ndarray | None =
     findings = without_discredited_ends(_allow_for_inexact_tails(_withdraw_crossed(findings), scenario))
     failures = np.empty((0, scenario.dimension)) if failures is None else failures
     warnings = [*findings.warnings, *extrapolation_warnings(findings, scenario, failures)]
-    return with_fit_error(replace(findings, warnings=warnings), scenario)
+    return with_fit_error(reconciled(replace(findings, warnings=warnings)), scenario)
 
 
 def share_spent(findings: Findings) -> float:
@@ -166,12 +167,14 @@ def _allow_for_inexact_tails(findings: Findings, scenario: Scenario) -> Findings
     )
     estimate = findings.estimate
     spoiled = findings.status == "complete" and estimate is not None and mass > TAIL_SHARE * estimate.value
-    moved = [
-        replace(bound, value=max(bound.value - mass, 0.0) if bound.side == "lower" else min(bound.value + mass, 1.0))
-        for bound in findings.bounds
-    ]
+
+    def moved(bounds: list[Bound], step: float, most: float) -> list[Bound]:
+        steps = {"lower": -step, "upper": step}
+        return [replace(each, value=min(max(each.value + steps[each.side or "upper"], 0.0), most)) for each in bounds]
+
     return replace(
-        findings.with_bounds(moved),
+        findings.with_bounds(moved(findings.bounds, mass, 1.0)),
+        severity_bounds=moved(findings.severity_bounds, mass * worst_severity(findings), np.inf),
         status="not_converged" if spoiled else findings.status,
         warnings=[*findings.warnings, warning],
     )

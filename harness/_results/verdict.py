@@ -1,8 +1,9 @@
 """Whether a requirement is met, what decided that, and what would settle it if nothing did."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from scipy.special import ndtri
 
@@ -10,10 +11,15 @@ from .._config.settings import BY_COUNTING, BY_DEFAULT
 from .._evaluation.noise import BY_BATCH, FROZEN
 from .findings import Bound, Findings, Grade
 from .noise import caveat_of
+from .severity import measured
 
 Verdict = Literal["pass", "fail", "undecided"]
 
 AFFORDABLE = 100  # times the calls made; past this, naive sampling is mentioned last
+UNBOUNDED = (
+    "A certified upper bound needs a severity of at most 1, and one of {:.3g} was seen. Divide the severity and the "
+    "limit by the greatest possible severity; or accept an empirical bound with evidence=empirical."
+)
 
 
 @dataclass(frozen=True)
@@ -42,14 +48,20 @@ def decide(findings: Findings, limit: float, evidence: str) -> tuple[Verdict, De
 
 
 def judged(
-    findings: Findings, limit: float | None, evidence: str, calls: int, confidence: float
+    findings: Findings, options: Mapping[str, Any], calls: int, confidence: float
 ) -> tuple[Verdict | None, Decision | None]:
-    """A run's verdict, if it has a limit, with advice if it finished undecided."""
-    if limit is None:
+    """A run's verdict, if its `options` set a limit, with advice if it finished undecided."""
+    if (limit := options["require"]) is None:
         return None, None
-    verdict, decision = decide(findings, limit, evidence)
+    findings = measured(findings, measure := options.get("measure", "probability"))
+    verdict, decision = decide(findings, limit, options["evidence"])
     if decision.bound or findings.status in ("interrupted", "error"):
         return verdict, decision
+    greatest, estimate = findings.greatest_severity, findings.estimate
+    if measure == "severity" and greatest is None:
+        return verdict, replace(decision, advice="Give every failure a severity: see the warnings.")
+    if measure == "severity" and greatest and greatest > 1 and not (estimate and estimate.value > limit):
+        return verdict, replace(decision, advice=UNBOUNDED.format(greatest))
     return verdict, replace(decision, advice=advice(findings, limit, calls, confidence))
 
 

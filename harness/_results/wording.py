@@ -5,6 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from .findings import Assumption, BlindSpot, Bound, Estimate, Findings
 from .noise import REPEATABLE, caveat_of
+from .severity import BOUNDED_SEVERITY
 from .verdict import Decision, Verdict
 
 EMPIRICAL = "An estimate or an empirical bound can miss a failure mode that the search never saw."
@@ -62,8 +63,11 @@ def reason(verdict: Verdict, decision: Decision) -> str:
     if bound is None:
         return f"no {'certified ' * (decision.evidence == 'certified')}bound settles the limit of {limit}"
     comparison = "upper bound is at or below" if verdict == "pass" else "lower bound is above"
-    declared = " and ".join(name for name in bound.assumes if name not in ("model", REPEATABLE))
+    declared = " and ".join(name for name in bound.assumes if name not in ("model", REPEATABLE, BOUNDED_SEVERITY))
     condition = f", if the scenario is {declared} as declared" if declared else ""
+    condition += f", {'and ' * bool(declared)}if no failure has a severity above 1" * (
+        BOUNDED_SEVERITY in bound.assumes
+    )
     caveat = ". That is empirical evidence, accepted by evidence=empirical, and not guaranteed"
     granted = f". {decision.caveat}" if decision.caveat else ""
     return f"the {bound.grade} {comparison} {limit}{condition}{caveat * (bound.grade == 'empirical')}{granted}"

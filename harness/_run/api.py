@@ -35,6 +35,8 @@ def run(
     reuse: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    measure: str | None = None,
+    signals_mb: float | None = None,
 ) -> Result:
     """Estimate and bound a scenario's failure probability.
 
@@ -54,8 +56,10 @@ def run(
         max_fault_share: The share of faults among all calls that stops the run; by default 0.5.
         reuse: Another run's folder, or a table of simulations, whose calls steer the search.
         out: A new folder for the result and the journal. Without it nothing is written.
-        resume: Carry on with the run in `out`, if there is one. A larger `budget` extends it, and another `require`
-            or `evidence` decides it anew.
+        resume: Carry on with the run in `out`, if there is one. A larger `budget` extends it, and another `require`,
+            `evidence` or `measure` decides it anew.
+        measure: What `require` limits: by default the `probability` of failure, or else the expected `severity`.
+        signals_mb: The most megabytes of signals that `out` keeps, failures first; by default 100.
 
     Raises:
         ConfigError: The configuration or an input is wrong.
@@ -70,6 +74,7 @@ def run(
         "evidence": evidence,
     }
     given |= {"workers": workers, "retries": retries, "max_fault_share": max_fault_share}
+    given |= {"measure": measure, "signals_mb": signals_mb}
     for name, path in (("out", out), ("reuse", reuse)):
         if path is not None and not isinstance(path, str | os.PathLike):
             raise ConfigError(f"{name} must be a path, not {echo(path)}.")

@@ -9,6 +9,7 @@ from .._config.settings import MAY_CHANGE, REVISABLE
 from .._errors import ConfigError
 from .._evaluation.journal import Journal
 from .._evaluation.seeds import seeds_for
+from .._evaluation.signal_store import FAILING, OTHERS
 from .._evaluation.stored_calls import stored_calls
 from .._report.collect import collect_plot_data
 from .._report.page import warn_on_failure
@@ -89,7 +90,7 @@ class RunFolder(Folder):
 
     def discard(self) -> None:
         """For a run that was refused before it had anything to keep."""
-        self.remove(JOURNAL, REUSED, RESULT, MANIFEST, LOCK)
+        self.remove(JOURNAL, FAILING, OTHERS, REUSED, RESULT, MANIFEST, LOCK)
 
     def restart(self) -> None:
         restarts = self.manifest.restarts
@@ -145,7 +146,8 @@ class RunFolder(Folder):
         self._write_manifest()
         failures, layout, seeded = job.history.failures, job.scenario.layout, job.call_seed is not None
         inputs, values = layout.columns, job.scenario.to_physical(failures.points)
-        rows = [[*layout.cells(row), margin] for row, margin in zip(values, failures.margins.tolist(), strict=True)]
+        margins = job.scales.margins(failures).tolist()
+        rows = [[*layout.cells(row), margin] for row, margin in zip(values, margins, strict=True)]
         if job.call_seed is not None:
             seeds = seeds_for(job.call_seed, job.history.failure_calls).tolist()
             rows = [[*row, seed] for row, seed in zip(rows, seeds, strict=True)]
@@ -241,7 +243,7 @@ class RunFolder(Folder):
         """Refuses a scenario that has surely changed."""
         now = self.fingerprint
         if all(each["declared"] != now.declared for each in known):
-            what = "name, version, inputs or declarations differ"
+            what = "name, version, inputs, criteria or declarations differ"
         elif not now.may_have_the_code_of(known):
             what = "code differs"
         else:

@@ -27,11 +27,14 @@ from .._evaluation.noise import BY_BATCH
 from .._evaluation.records import Record
 from .._evaluation.request import Diverged
 from .._evaluation.samples import Samples
+from .._evaluation.scales import Scales
 from .._evaluation.seeds import SEEDS, takes_seeds
+from .._evaluation.signal_store import SignalStore
 from .._evaluation.stored_calls import StoredCalls, stored_calls
 from .._evaluation.workers import Workers
 from .._registry import Choice, Registry
 from .._report.command_line import run_command
+from .._results.breakdown import with_breakdown
 from .._results.conditioning import ValidShare, conditioned, for_the_estimator
 from .._results.findings import Findings
 from .._results.noise import allow_for_forgiven, allow_for_noise, needs_repeats
@@ -70,6 +73,8 @@ class Job:
             raise ConfigError(f"The scenario's factory returned {returned}. Return a harness.Scenario.")
         if takes_seeds(self.scenario.margin) and settings.budget > SEEDS:
             raise ConfigError(f"A margin that takes seeds can make at most {SEEDS:,} calls. Lower the budget.")
+        if settings.measure == "severity" and self.scenario.severity is None:
+            raise ConfigError(f"measure=severity needs a severity, and {self.scenario.name!r} has none. Give it one.")
         self._blas = ThreadpoolController().select(user_api="blas")
         self._callers_threads = {pool["prefix"]: pool["num_threads"] for pool in self._blas.info()}
         # Watching generators costs a little time, and only a declaration depends on every call.
@@ -114,7 +119,8 @@ class Job:
         self.journal, self._reused = journal, reused
         self._stream = steered_seed(self.settings.seed, reused)
         self.call_seed = self._stream if takes_seeds(self.scenario.margin) else None
-        journal.describe(self.scenario.layout, self.call_seed)
+        journal.describe(self.scenario.layout, self.call_seed, self.scenario._judge)
+        self.signals = SignalStore(journal.path.parent, 1e6 * self.settings.signals_mb) if journal.path else None
         self._recall(0)
 
     def stored_calls(self, stop: int | None = None) -> Iterator[StoredCalls]:
@@ -172,12 +178,15 @@ class Job:
                 raise
         if not isinstance(findings, Findings):
             raise RunError(f"The estimator returned {type(findings).__name__}. It must return Findings.")
-        findings = thinned(typed(findings, confidence))
+        findings = with_breakdown(typed(findings, confidence), self.scenario, self.history, confidence)
+        findings = thinned(findings)
         findings = conditioned(findings, share, confidence, handled) if share else findings
         if evaluator.calls:
             self.checks.close(any(map(needs_repeats, findings.every_bound())), are_draws)
         if self._reused and evaluator._reused_was_read:
             note = f"{len(self._reused):,} calls from {self.settings.reuse} served only to steer the search."
+            if self.scenario.criterion_names:
+                note += f" By this run's criteria, {int(self._reused.failed.sum()):,} of them fail."
             return replace(findings, notes=[*findings.notes, note])
         unused = [f"This estimator makes no use of reuse={self.settings.reuse}."] * bool(self._reused)
         return replace(findings, warnings=[*findings.warnings, *unused])
@@ -208,7 +217,7 @@ class Job:
         """`next_confidence` is that of a further look, which any advice must allow for."""
         settings, simulating = self.settings, self._workers.seconds
         findings = replace(findings, warnings=findings.warnings + self._registry.warnings)
-        verdict, decision = judged(findings, settings.require, settings.evidence, self.calls, next_confidence)
+        verdict, decision = judged(findings, self._options, self.calls, next_confidence)
         seconds = time.perf_counter() - self._started
         result = Result(
             **vars(findings),
@@ -238,9 +247,10 @@ class Job:
         self.history = History(scenario.dimension)
         self.faults = Faults(scenario.layout, self.settings.max_fault_share)
         self.paid = self.returned = 0
+        self.scales = Scales(scenario._judge)
         parts = [Samples.empty(scenario.dimension)]
         for stored in self.stored_calls(first):
-            samples, calls = stored.samples(scenario)
+            samples, calls = stored.samples(scenario, self.scales)
             self.history.add(samples, calls)
             if self.paid * scenario.dimension < MOST_EARLIER_VALUES:
                 parts.append(samples)
@@ -250,6 +260,8 @@ class Job:
             seeds, errors = None if stored.seeds is None else stored.seeds[wrong], stored.errors[wrong].tolist()
             self.faults.add(stored.calls[wrong], stored.inputs[wrong], seeds, stored.margins[wrong], errors)
         self._caller = Caller(self._workers, self.faults, self.journal, self.call_seed, first, self.paid)
+        self._caller.scales, self._caller.signals = self.scales, self.signals
+        self._caller.keeps_parts = not getattr(self._built["estimator"], "draws_only", False)
         self.checks = SimulatorChecks(scenario, self._caller, self.history, lambda stage, calls: None, paid=False)
         return Samples.joined(parts)
 

@@ -154,13 +154,13 @@ def _decided_anew(folder: RunFolder, job: Job, stored: Result) -> Result:
         )
     elif stored.repeatable == "assumed" and scenario.deterministic:
         result = replace(stored, repeatable="declared")
-    asked = {"require": settings.require, "evidence": settings.evidence}
+    asked = {"require": settings.require, "evidence": settings.evidence, "measure": settings.measure}
     is_settled = stored.repeatable in (None, result.repeatable) and result.bounds == stored.bounds
-    if is_settled and all(stored.options[name] == value for name, value in asked.items()):
+    if is_settled and all(stored.options.get(name, getattr(Settings, name)) == value for name, value in asked.items()):
         folder.ensure_report()
         return stored
     following = Looks(settings.confidence, tuple(look.risk for look in folder.manifest.looks)).next_confidence
-    verdict, decision = judged(result, settings.require, settings.evidence, result.calls, following)
+    verdict, decision = judged(result, asked, result.calls, following)
     return folder.revise(replace(result, verdict=verdict, decision=decision, options=result.options | asked))
 
 

@@ -11,6 +11,7 @@ from .._results.looks import Looks
 from .._results.noise import allow_for_noise
 from .._results.result import Result
 from .._results.review import withdraw_refuted, without_discredited_ends
+from .._results.severity import reconciled
 from .._results.verdict import judged
 from .._storage.folder import REPORT, RESULT, Folder
 
@@ -46,9 +47,9 @@ def _in_the_light_of(result: Result, others: list[tuple[Job, Result]]) -> Result
             revised = allow_for_noise(revised, f"job {job.number} showed it", list(revised.assumptions))
     if revised is result:
         return result
-    revised, options = without_discredited_ends(revised), result.options
+    revised, options = reconciled(without_discredited_ends(revised)), result.options
     following = Looks(options["confidence"]).and_one_more().next_confidence
-    verdict, decision = judged(revised, options["require"], options["evidence"], result.calls, following)
+    verdict, decision = judged(revised, options, result.calls, following)
     return replace(revised, verdict=verdict, decision=decision)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +18,7 @@ from .._registry import Registry
 from .._results.findings import FailureSample
 from .._results.result import Result
 from .._results.reweighting import Basis, no_weights
-from .._scenario.layout import Layout, read
+from .._scenario.layout import Layout
 from .._scenario.scenario import Scenario
 from .._storage.failures import read_failures
 from .._storage.fingerprint import Fingerprint
@@ -27,6 +27,7 @@ from .._storage.manifest import Manifest
 from .._storage.results import read_result
 from .._storage.weights import read_weights
 from .restore import scenario_of, surroundings
+from .table import frames, joined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,13 +68,13 @@ class StoredRun:
         return Manifest.read(self.path)
 
     def table(self) -> "pd.DataFrame":
-        layout, end, blocks = self.calls()
-        if end * (len(layout.columns) + 4) > MOST_TABLE_CELLS:
+        layout, journal, blocks = self.calls()
+        if (end := journal.end) * (len(layout.columns) + len(journal.outputs) + 4) > MOST_TABLE_CELLS:
             raise ConfigError(f"{end:,} calls are too many for one table. Use `harness export`, which writes in parts.")
-        return _joined(frames(layout, blocks))
+        return joined(frames(layout, journal, blocks))
 
-    def calls(self, regenerate: bool = True) -> tuple[Layout, int, Iterator[StoredCalls]]:
-        """The inputs' layout, one past the last call, and the calls. Draws get their inputs only with `regenerate`."""
+    def calls(self, regenerate: bool = True) -> tuple[Layout, Journal, Iterator[StoredCalls]]:
+        """The inputs' layout, the journal, and its calls. Draws get their inputs only with `regenerate`."""
         manifest, journal = self.manifest(), Journal(self.path / JOURNAL)
         scenario = self._scenario(manifest) if journal.has_draws and regenerate else None
         if "inputs" in journal.header:
@@ -81,7 +82,7 @@ class StoredRun:
         else:
             names, seeded = self._unlisted_names(manifest, journal)
             layout, seed = Layout.plain(names), manifest.settings["seed"] if seeded else None
-        return layout, journal.end, stored_calls(journal, layout, seed, scenario)
+        return layout, journal, stored_calls(journal, layout, seed, scenario)
 
     def basis(self) -> Basis:
         """What reweighting needs."""
@@ -122,7 +123,7 @@ def table_in_memory(journal: Journal) -> "pd.DataFrame":
     if journal.full:
         raise ConfigError("The calls were too many to keep in memory. Give the run a folder with out=FOLDER.")
     layout = Layout.from_stored(journal.header)
-    return _joined(frames(layout, stored_calls(journal, layout, journal.header["seed"], None)))
+    return joined(frames(layout, journal, stored_calls(journal, layout, journal.header["seed"], None)))
 
 
 def basis_in_memory(scenario: Scenario, sample: FailureSample | None, failures: np.ndarray) -> Basis:
@@ -130,38 +131,3 @@ def basis_in_memory(scenario: Scenario, sample: FailureSample | None, failures: 
     if sample is None:
         raise no_weights()
     return Basis(scenario, sample, scenario.to_physical(failures))
-
-
-def frames(layout: Layout, blocks: Iterable[StoredCalls]) -> Iterator["pd.DataFrame"]:
-    """A table for each block, or one empty table. A column of ours that has an input's name gains an underscore."""
-    import pandas as pd
-
-    names = layout.columns
-
-    def frame(inputs: np.ndarray, margins: np.ndarray, seeds: np.ndarray | None, *texts: np.ndarray) -> pd.DataFrame:
-        table = pd.DataFrame(inputs, columns=names)
-        for name, labels in layout.labels.items():
-            column = read(inputs[:, layout.places[name]], labels, is_series=False)
-            table[name] = pd.array(column, dtype="string") if isinstance(labels[0], str) else column
-        seed = pd.array(np.full(len(margins), None) if seeds is None else seeds, dtype="Int64")
-        own = [margins, seed, *(pd.array(each, dtype="string") for each in texts)]
-        columns = {
-            _unused(name, names): each for name, each in zip(("margin", "seed", "stage", "error"), own, strict=True)
-        }
-        return pd.concat([table, pd.DataFrame(columns)], axis=1)
-
-    block = None
-    for block in blocks:
-        yield frame(block.inputs, block.margins, block.seeds, block.stages, block.errors)
-    if block is None:
-        yield frame(np.empty((0, len(names))), np.empty(0), None, *np.full((2, 0), None))
-
-
-def _unused(name: str, taken: list[str]) -> str:
-    return _unused(f"{name}_", taken) if name in taken else name
-
-
-def _joined(parts: Iterable["pd.DataFrame"]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.concat(list(parts), ignore_index=True)

@@ -30,6 +30,12 @@ class Signal:
         samples[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(traces)
         return Signal(samples, lengths)
 
+    @staticmethod
+    def joined(signals: Sequence["Signal | None"], counts: Sequence[int]) -> "Signal":
+        lengths = [each.lengths if each else np.zeros(count, int) for each, count in zip(signals, counts, strict=True)]
+        longest = max(each.samples.shape[1] for each in signals if each)
+        return Signal(_joined([each and each.samples for each in signals], counts, (longest,)), np.concatenate(lengths))
+
 
 @dataclass(frozen=True)
 class Outputs:
@@ -70,17 +76,27 @@ class Outputs:
     def joined(parts: Sequence["Outputs"]) -> "Outputs":
         if len(parts) == 1:
             return parts[0]
-        values, signals = {}, {}
-        for name in dict.fromkeys(name for part in parts for name in part.values):
-            known = [part.values[name] for part in parts if name in part.values]
-            values[name] = np.concatenate([part.values.get(name, blank(part.count, known)) for part in parts])
+        counts, values, signals = [part.count for part in parts], {}, {}
         for name in dict.fromkeys(name for part in parts for name in part.signals):
-            lacking = [Signal(np.empty((part.count, 0)), np.zeros(part.count, int)) for part in parts]
-            own = [part.signals.get(name, none) for part, none in zip(parts, lacking, strict=True)]
-            signals[name] = Signal.stacked([each.of_call(row) for each in own for row in range(len(each.lengths))])
-        return Outputs(sum(part.count for part in parts), values, signals)
+            own = [part.signals.get(name) for part in parts]
+            signals[name] = Signal.joined(own, counts)
+        # One that is a signal in any call is missing in the others.
+        for name in dict.fromkeys(name for part in parts for name in part.values if name not in signals):
+            columns = [part.values.get(name) for part in parts]
+            values[name] = _joined(columns, counts, ())
+        return Outputs(sum(counts), values, signals)
 
 
 def blank(shape: Any, like: Iterable[np.ndarray]) -> np.ndarray:
     """Missing values, of the type that holds those of `like`."""
     return np.full(shape, None) if any(each.dtype == object for each in like) else np.full(shape, np.nan)
+
+
+def _joined(arrays: Sequence[Any], counts: Sequence[int], shape: tuple[int, ...]) -> np.ndarray:
+    """Numbers among labels are missing."""
+    whole, start = blank((sum(counts), *shape), (each for each in arrays if each is not None)), 0
+    for array, count in zip(arrays, counts, strict=True):
+        if array is not None and array.dtype == whole.dtype:
+            whole[(slice(start, start + count), *map(slice, array.shape[1:]))] = array
+        start += count
+    return whole

@@ -1,4 +1,4 @@
-"""What is tested: random inputs, a simulator's margin, and what the user declares about failures."""
+"""What is tested: random inputs, a simulator with its criteria, and what the user declares about failures."""
 
 import inspect
 import math
@@ -14,15 +14,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._config.yaml_limits import MAX_INPUTS
-from .._errors import ConfigError, describe, unknown
+from .._errors import ConfigError, describe, echo, unknown
 from ..geometry.order import Order
 from .combinations import combinations
 from .declarations import declaration_of
 from .declared import DeclaredInputs
 from .dependence import in_input_order
 from .inputs_file import Source, read_inputs
+from .judge import Judge
 from .layout import Layout
 from .ordering import order_of, settled, why_not_convex, why_not_monotone
+from .simulation import Simulation
 from .transform import Transform
 from .validity import Validity
 
@@ -64,9 +66,16 @@ class Scenario:
             `Series`, `Mixture` and `Truncated`, or functions that give one from earlier inputs. Each may instead be
             declared as data, as in `{"distribution": "norm", "loc": 25, "scale": 2.5}`. Or the path of an inputs
             file. Either way, the attribute holds a dict.
-        margin: Maps physical values, (n, columns), to margins, (n,). A margin <= 0 is a failure. A category's column
-            holds its position, and a series has a column for each step. If it has a parameter `seeds`, it also gets
-            an integer for each row.
+        margin: The short form of `simulate` and `criteria`. It maps physical values, (n, columns), to margins, (n,), or
+            to their parts, (n, k). A margin <= 0 is a failure. A category's column holds its position, and a series has
+            a column for each step. If it has a parameter `seeds`, it also gets an integer for each row.
+        simulate: Maps the inputs of one call, by name, to its outputs: numbers, flags, labels, and signals over `time`,
+            as a mapping or a DataFrame. If it has a parameter `seed`, it also gets an integer.
+        vectorized: Whether `simulate` takes and returns arrays with a row for each call.
+        criteria: By name, formulas in signal temporal logic, or functions of the outputs. A call must meet them all.
+        severity: Of a failure, 0 or more, such as the chance of an injury. A formula, or a function of the outputs.
+        description: What is tested, in words.
+        units: Of inputs and outputs, by name, for reports.
         where: A formula, or a function of inputs by name, that says which combinations are valid. No other is
             simulated, and every figure is conditional on it.
         monotone: For every input but constants and categories, +1 if larger is more dangerous and -1 if smaller is.
@@ -87,8 +96,14 @@ class Scenario:
 
     name: str
     inputs: Any
-    margin: Callable[..., ArrayLike]
+    margin: Callable[..., ArrayLike] = None  # type: ignore[assignment]
     _: KW_ONLY
+    simulate: Callable[..., Any] | None = field(default=None, repr=False)
+    vectorized: bool = False
+    criteria: Any = None
+    severity: str | Callable[..., ArrayLike] | None = None
+    description: str | None = None
+    units: Mapping[str, str] | None = None
     where: str | Callable[..., ArrayLike] | None = None
     monotone: Mapping[str, int] | None = None
     convex: bool = False
@@ -106,9 +121,8 @@ class Scenario:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise ConfigError("A scenario needs a name. Give some text, such as name='cut_in'.")
-        if not callable(self.margin):
-            raise ConfigError("margin must be a function from an (n, d) array of inputs to n margins.")
-        for flag in ("convex", "deterministic"):
+        self._require_one_simulator()
+        for flag in ("convex", "deterministic", "vectorized"):
             if not isinstance(getattr(self, flag), bool | np.bool_):
                 raise ConfigError(f"{flag} must be True or False, not {getattr(self, flag)!r}.")
         if self.batch_size is not None and not (isinstance(self.batch_size, Integral) and self.batch_size >= 1):
@@ -117,10 +131,11 @@ class Scenario:
             raise ConfigError("trace must be a function from one row of inputs and a seed to curves by name.")
         if self.version is not None and not isinstance(self.version, str):
             raise ConfigError(f"version must be text, such as 'rev 4f2a', not {self.version!r}.")
-        if self.resource is not None and not (callable(self.resource) and has_parameter(self.margin, "resource")):
-            raise ConfigError(
-                "resource must be a function that returns a context manager, and margin needs a parameter `resource`."
-            )
+        if self.description is not None and not isinstance(self.description, str):
+            raise ConfigError(f"description must be text, not {echo(self.description)}.")
+        units = {} if self.units is None else self.units
+        if not (isinstance(units, Mapping) and all(isinstance(each, str) for each in (*units, *units.values()))):
+            raise ConfigError("units must map names to text, such as {'speed': 'm/s'}.")
         if isinstance(self.inputs, str | os.PathLike):
             self._read(self.inputs)
         is_own = not isinstance(self.transform, DeclaredInputs | None)  # dataclasses.replace passes the old one on
@@ -137,6 +152,25 @@ class Scenario:
         self._require_whole_declarations()
         if self._validity.is_restricted and type(self).to_physical is not Scenario.to_physical:
             raise ConfigError(f"{self.name!r} overrides to_physical, which `where` would ignore. Give it a transform.")
+        if self.simulate is not None:
+            judge = Judge(self.criteria, self.severity, self.layout)
+            object.__setattr__(self, "margin", Simulation.of(self.simulate, self.vectorized, self.layout, judge))
+        if self.resource is not None and not (callable(self.resource) and has_parameter(self.margin, "resource")):
+            raise ConfigError(
+                "resource must be a function that returns a context manager, and "
+                f"{'margin' if self.simulate is None else 'simulate'} needs a parameter `resource`."
+            )
+
+    def _require_one_simulator(self) -> None:
+        if self.simulate is not None:
+            if not isinstance(self.margin, Simulation | None):  # dataclasses.replace passes the old one on
+                raise ConfigError("Give either simulate with criteria, or margin, and not both.")
+        elif self.margin is None:
+            raise ConfigError("A scenario needs a simulator. Give simulate with criteria, or margin.")
+        elif not callable(self.margin):
+            raise ConfigError("margin must be a function from an (n, d) array of inputs to n margins.")
+        elif self.criteria is not None or self.severity is not None:
+            raise ConfigError("criteria and severity judge outputs, and a margin has none. Give simulate in its place.")
 
     def _read(self, path: str | os.PathLike[str]) -> None:
         file = read_inputs(path)
@@ -167,6 +201,15 @@ class Scenario:
     def layout(self) -> Layout:
         """How a row of physical values reads. `layout.by_name(x)` gives a margin its inputs by name."""
         return self.transform.layout if isinstance(self.transform, DeclaredInputs) else Layout.plain(list(self.inputs))
+
+    @property
+    def _judge(self) -> Judge | None:
+        return self.margin.judge if self.simulate is not None and isinstance(self.margin, Simulation) else None
+
+    @property
+    def criterion_names(self) -> list[str]:
+        """In the order of the columns of `Samples.criteria`. A margin has none."""
+        return list(self._judge.criteria) if self._judge and self._judge.is_given else []
 
     @cached_property
     def _validity(self) -> Validity:

@@ -61,11 +61,15 @@ class Fingerprint:
         if isinstance(inputs := scenario.transform, DeclaredInputs) and not inputs.is_plain:
             declared += _of_inputs(inputs)
         declared += [scenario.where] * isinstance(scenario.where, str)
-        if functions := [each for part in (*scenario.inputs.values(), scenario.where) for each in functions_in(part)]:
+        functions = [each for part in (*scenario.inputs.values(), scenario.where) for each in functions_in(part)]
+        if judge := scenario._judge:
+            declared, functions = [*declared, judge.stored()], functions + judge.functions
+        if functions:
             # Repeating calls cannot test these, so any value that they hold is part of the declaration.
             (drawing := _Walk(walk_sources)).explore(functions)
             declared += [sorted(drawing.code), drawing.held.hexdigest()]
-        walk.explore([scenario.margin, *others] if others else scenario.margin)
+        simulator = scenario.simulate or scenario.margin
+        walk.explore([simulator, *others] if others else simulator)
         # Bytecode differs between versions of Python, so the version is part of the code.
         code = _digest([sys.version_info[:2], sorted(walk.code)])
         return cls(_digest(declared), code, walk.held.hexdigest()[:16], walk.built_in, bool(walk.code))

@@ -11,6 +11,7 @@ from .._results.findings import (
     Checkpoint,
     DesignPoint,
     Estimate,
+    Exceedance,
     FailingCase,
     FitError,
     SearchSummary,
@@ -25,8 +26,7 @@ def read_result(path: Path) -> Result:
     content = read_stored(path, FORMAT)
     is_typed = "bounds" in content
     try:
-        if estimate := content["estimate"]:
-            content["estimate"] = Estimate(**estimate | {"interval": tuple(estimate["interval"])})
+        content["estimate"] = _estimate(content["estimate"])
         for side in ("lower", "upper"):
             content[side] = content[side] and _bound(content[side])
         if decision := content["decision"]:
@@ -41,6 +41,10 @@ def read_result(path: Path) -> Result:
         content["blind_spot"] = content.get("blind_spot") and BlindSpot(**content["blind_spot"])
         content["failing_cases"] = [FailingCase(**each) for each in content.get("failing_cases", [])]
         content["fit_error"] = content.get("fit_error") and FitError(**content["fit_error"])
+        content["criteria"] = {name: _estimate(each) for name, each in content.get("criteria", {}).items()}
+        content["severity"] = _estimate(content.get("severity"))
+        content["severity_bounds"] = [_bound(each) for each in content.get("severity_bounds", [])]
+        content["severity_curve"] = [Exceedance(**each) for each in content.get("severity_curve", [])]
         return Result(**content)
     except (KeyError, TypeError, AttributeError) as error:
         raise ConfigError(f"{path} is damaged. Restore it from a copy, or resume the run.") from error
@@ -53,6 +57,10 @@ def finished_result(folder: Path) -> Result | None:
     except ConfigError:
         return None
     return result if result.finished else None
+
+
+def _estimate(stored: dict[str, Any] | None) -> Estimate | None:
+    return Estimate(stored["value"], stored["std_error"], tuple(stored["interval"])) if stored else None
 
 
 def _bound(stored: dict[str, Any]) -> Bound:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, xlogy
 
 # The shares of its wealth that a gambler may stake. Spreading over them needs no choice after the data.
 STAKES = np.array([0.9, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01])
@@ -53,19 +53,19 @@ def checkpoints(count: int) -> list[int]:
     return sorted({math.ceil(count * step / CHECKPOINTS) for step in range(1, CHECKPOINTS + 1)} - {0})
 
 
-def betting_lower(terms: np.ndarray, alpha: float) -> float:
+def betting_lower(terms: np.ndarray, alpha: float, zeros: int = 0) -> float:
     """A lower bound on the mean shared by non-negative terms, however large a term can be.
 
-    Each term needs that mean given those before it. At the true mean m, the product of
-    1 - stake + stake * term / m has expectation 1, so it reaches 1 / alpha with probability at most
-    alpha. It falls as m grows, which rules out every smaller m (Waudby-Smith and Ramdas,
-    "Estimating means of bounded random variables by betting").
+    There are `zeros` more terms that are 0. Each term needs that mean given those before it. At the true mean m, the
+    product of 1 - stake + stake * term / m has expectation 1, so it reaches 1 / alpha with probability at most alpha.
+    It falls as m grows, which rules out every smaller m (Waudby-Smith and Ramdas, "Estimating means of bounded random
+    variables by betting").
     """
     positive = terms[terms > 0]
     if len(positive) == 0:
         return 0.0
-    average = float(terms.mean())
-    losses = (len(terms) - len(positive)) * np.log1p(-STAKES)
+    average = float(terms.mean()) * (len(terms) / (len(terms) + zeros))
+    losses = (len(terms) + zeros - len(positive)) * np.log1p(-STAKES)
     scaled = positive / average
 
     def ruled_out(share: float) -> bool:
@@ -79,3 +79,19 @@ def betting_lower(terms: np.ndarray, alpha: float) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if ruled_out(math.exp(middle)) else (low, middle)
     return average * math.exp(low)
+
+
+def bounded_upper(total: float, count: int, alpha: float) -> float:
+    """An upper bound on the mean of `count` independent terms in [0, 1] that add up to `total`.
+
+    Hoeffding, "Probability inequalities for sums of bounded random variables", Theorem 1.
+    """
+    average = low = min(total / count, 1.0)
+    high = 1.0
+    for _ in range(120):
+        middle = (low + high) / 2
+        if not low < middle < high:
+            break
+        divergence = xlogy(average, average / middle) + (1 - average) * (math.log1p(-average) - math.log1p(-middle))
+        low, high = (low, middle) if count * divergence > -math.log(alpha) else (middle, high)
+    return high

@@ -41,3 +41,10 @@ def systematic_sample(chances: np.ndarray, rng: np.random.Generator) -> np.ndarr
     edges = np.cumsum(chances)
     marks = rng.random() + np.arange(round(edges[-1]))
     return np.minimum(np.searchsorted(edges, marks, side="right"), len(chances) - 1)
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """With its standard error, by the delta method."""
+    shares = weights / weights.sum()
+    mean, unit = float(shares @ values), float(np.abs(values).max()) or 1.0
+    return mean, unit * float(np.linalg.norm(shares * (values - mean) / unit))

@@ -3,14 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-from scipy.special import ndtri
-
-from harness.hookspecs import Bound, Findings, Run
-from harness.statistics.means import betting_lower
+from harness.hookspecs import Findings, Run
 
 from ._steps.audit import probe, usable
-from ._steps.estimation import Estimation
+from ._steps.estimation import Estimation, outer_bound, plain_bound
 from ._steps.stages import LEAST_NEW_CALLS, Evidence, has_boundary, refuted
 from .convex_bound import consistent_with, convex_upper
 from .monotone_band import band_bounds
@@ -45,14 +41,9 @@ class FromTheEstimate(PlannedBounds):
         if estimation.count:
             share = min(self.lower_share, self.upper_share)
             return Findings(bounds=estimation.count.findings(run.confidence, share * alpha).every_bound())
-        lowest = betting_lower(np.concatenate([each.plain_terms for each in rounds]), self.lower_share * alpha)
-        lower = Bound(min(lowest, 1.0), "certified", (), "importance_sampling", share=self.lower_share)
-        if (estimate := estimation.findings.estimate) is None:
-            return Findings(lower=lower)
-        outer = min(float(rounds[-1].outer.value - ndtri(alpha) * rounds[-1].outer.error), 1.0)
-        return Findings(
-            lower=lower, upper=Bound(max(outer, estimate.interval[1]), "empirical", (), "calibrated_classifier")
-        )
+        estimate = estimation.findings.estimate
+        upper = [outer_bound(rounds, estimate, run.confidence)] if estimate else []
+        return Findings(bounds=[plain_bound(rounds, run.confidence, self.lower_share), *upper])
 
 
 class FromTheBand(PlannedBounds):

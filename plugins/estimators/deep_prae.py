@@ -10,8 +10,9 @@ from harness.hookspecs import Findings, Run, Samples
 
 from ._bound_plan import BAND_INPUTS, plan_bounds
 from ._steps.audit import check_monotone, declared, usable
+from ._steps.criteria import estimate_aims, explore_each, with_aims
 from ._steps.estimation import Estimation, importance_rounds
-from ._steps.stages import Evidence, audit, audit_calls, explore_and_learn, need_budget, refuted, withheld_warnings
+from ._steps.stages import Evidence, audit, audit_calls, need_budget, refuted, withheld_warnings
 from ._steps.steering import recheck_calls
 from ._steps.weighted import not_converged
 from .deep_prae_mod import DeepPraeMod
@@ -19,7 +20,7 @@ from .deep_prae_mod import DeepPraeMod
 MUCH_NEARER = 0.5  # deviations
 CLEAR_GAP = 4.0  # standard errors by which a certified bound must exclude the estimate to discredit it
 MOST_BEFORE_STAGE_2 = 0.85  # of the budget
-LEAST_ESTIMATING = 0.12  # of the budget
+LEAST_ESTIMATING = 0.12  # of the budget; three times that with several criteria or a severity
 DECLARED_EXPLORING = 0.75  # of Stage 1's share; the audit's draws explore too, and the bound takes many calls
 
 
@@ -36,11 +37,14 @@ class DeepPrae(DeepPraeMod):
 
     def estimate(self, run: Run) -> Findings:
         exploring, bounding = self._calls(run)
-        evidence = explore_and_learn(run, exploring)
+        evidence = explore_each(run, exploring)
         audit(run, evidence, declared(run.scenario))
         bounds = plan_bounds(run, evidence, bounding)
-        estimation = importance_rounds(run, evidence, run.evaluator.remaining - sum(each.calls for each in bounds))
-        return _concluded(run, evidence, estimation, [each.compute(run, evidence, estimation) for each in bounds])
+        reserved = sum(each.calls for each in bounds)
+        breakdown = estimate_aims(run, evidence, run.evaluator.remaining - reserved)
+        estimation = importance_rounds(run, evidence, run.evaluator.remaining - reserved)
+        findings = _concluded(run, evidence, estimation, [each.compute(run, evidence, estimation) for each in bounds])
+        return with_aims(findings, breakdown)
 
     def _calls(self, run: Run) -> tuple[int, int]:
         """For Stage 1, and for a bound from a declaration."""
@@ -55,7 +59,10 @@ class DeepPrae(DeepPraeMod):
             return int(self.explore_share * budget), 0
         exploring = int(DECLARED_EXPLORING * self.explore_share * budget)
         left = budget - exploring - audit_calls(run) - recheck_calls(run)
-        return exploring, min(int(self.bound_share * budget), left - int(LEAST_ESTIMATING * budget))
+        has_more = len(run.scenario.criterion_names) > 1 or run.scenario.severity is not None
+        return exploring, min(
+            int(self.bound_share * budget), left - int(LEAST_ESTIMATING * (1 + 2 * has_more) * budget)
+        )
 
 
 def _concluded(run: Run, evidence: Evidence, estimation: Estimation, bounded: list[Findings]) -> Findings:

@@ -7,6 +7,7 @@ from harness.hookspecs import Findings, Run
 from harness.statistics.binomial import all_bounds
 
 from ._steps.counting import FEW_FAILURES, count_failures
+from ._steps.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class NaiveMonteCarlo:
     def estimate(self, run: Run) -> Findings:
         alpha = 1 - run.confidence
         run.need_budget(self.stop_after_failures or 1)
-        count = count_failures(run, self.stop_after_failures, only_valid=True)
+        tally = Tally(run.scenario)
+        count = count_failures(run, self.stop_after_failures, only_valid=True, observe=tally.add)
         one_sided = all_bounds(count.failures, count.runs, alpha, count.stopped)
         warnings = {
             "With so few failures the normal approximation is unreliable: ignore `clt` in the "
@@ -34,7 +36,7 @@ class NaiveMonteCarlo:
             f"The budget ran out at {count.failures} of {self.stop_after_failures} failures. "
             "The bounds allow for that.": self.stop_after_failures is not None and not count.stopped,
         }
-        findings = count.findings(run.confidence, alpha)
+        findings = tally.completed(count.findings(run.confidence, alpha), run.confidence, not self.stop_after_failures)
         return replace(
             findings,
             diagnostics=findings.diagnostics

@@ -1,6 +1,7 @@
 """Counts failures among draws from the input distribution."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,10 +65,12 @@ class Count:
         )
 
 
-def count_failures(run: Run, target: int | None = None, only_valid: bool = False) -> Count:
+def count_failures(
+    run: Run, target: int | None = None, only_valid: bool = False, observe: Callable[[Samples], None] = lambda _: None
+) -> Count:
     """Spend what is left of the budget on independent draws, or stop at the `target`-th failure.
 
-    With `only_valid`, the draws are conditional on being valid, and so is the count.
+    With `only_valid`, the draws are conditional on being valid, and so is the count. `observe` gets those that count.
     """
     evaluator, dimension = run.evaluator, run.scenario.dimension
     evaluator.announce("drawing from the input distribution")
@@ -91,7 +94,9 @@ def count_failures(run: Run, target: int | None = None, only_valid: bool = False
         kept = np.vstack([kept, samples.points[failed[: most_kept - len(kept)]]])
         if target is not None and failures + len(failed) >= target:
             size = int(failed[target - failures - 1]) + 1
+            observe(samples[:size])
             return Count(target, runs + size, True, faults + int(samples.faulty[:size].sum()), tuple(earlier), kept)
+        observe(samples)
         failures, faults, runs = failures + len(failed), faults + int(samples.faulty.sum()), runs + size
         if not earlier or runs >= GROWTH * earlier[-1][1]:
             earlier.append((failures, runs))

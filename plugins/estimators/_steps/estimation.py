@@ -1,13 +1,15 @@
 """Stage 2 of the estimators that ask the real simulator: rounds of importance sampling, and their sum."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from harness.geometry.dominating import dominating_among
-from harness.hookspecs import Checkpoint, Estimate, FailureSample, Findings, Run, Samples
+from harness.hookspecs import Bound, Checkpoint, Estimate, FailureSample, Findings, Run, Samples
+from harness.statistics.means import betting_lower
 
 from .counting import Count
 from .screening import ROUND_WEIGHTS, Round, Space, screened_rounds
@@ -46,26 +48,37 @@ def importance_rounds(run: Run, evidence: Evidence, calls: int) -> Estimation:
         return Estimation(findings, [], count, len(evidence.samples))
     run.evaluator.announce("Stage 2: importance sampling")
     unfolding = Unfolding.of(evidence.windows, run.rng)
-    rounds = _rounds(run, evidence, unfolding, calls)
-    samples, sampled = evidence.samples, [each.failures for each in rounds if each.failures]
-    weights = np.concatenate([weight * each.weights for weight, each in zip(ROUND_WEIGHTS, sampled, strict=True)])
+    rounds = unfolded_rounds(run, evidence, unfolding, calls)
+    samples = evidence.samples
     findings = replace(
         combine(rounds, run.confidence),
         design_points=design_points(run.scenario, dominating_among(samples.points[samples.really_failed])),
-        failure_sample=FailureSample(unfolding.folded(np.vstack([each.points for each in sampled])), weights),
+        failure_sample=weighted_failures(rounds, unfolding.folded),
     )
     return Estimation(findings, rounds, None, len(samples))
 
 
-def _rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: int) -> list[Round]:
-    """They run in the unfolded coordinates, which have a surrogate of their own if there is any window."""
-    scenario, surrogate = run.scenario, evidence.surrogate
+def weighted_failures(rounds: list[Round], folded: Callable[[np.ndarray], np.ndarray]) -> FailureSample:
+    weights = np.concatenate(
+        [weight * each.failures.weights for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)]
+    )
+    return FailureSample(folded(np.vstack([each.failures.points for each in rounds])), weights)
+
+
+def space_of(run: Run, folded: Callable[[np.ndarray], np.ndarray]) -> Space:
+    """Coordinates of which the scenario's are a function."""
+    scenario = run.scenario
 
     def simulate(points: np.ndarray) -> Samples:
-        return replace(run.evaluator.evaluate(unfolding.folded(points)), points=points)
+        return replace(run.evaluator.evaluate(folded(points)), points=points)
 
-    is_valid = None if scenario.where is None else lambda at: scenario.is_valid(unfolding.folded(at))
-    space = Space(simulate, is_valid, scenario.transform.steps())
+    is_valid = None if scenario.where is None else lambda at: scenario.is_valid(folded(at))
+    return Space(simulate, is_valid, scenario.transform.steps())
+
+
+def unfolded_rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: int) -> list[Round]:
+    """They run in the unfolded coordinates, which have a surrogate of their own if there is any window."""
+    space, surrogate = space_of(run, unfolding.folded), evidence.surrogate
     if evidence.windows:
         shown = run.evaluator.evaluate(draws_within(evidence.windows, math.ceil(WINDOW_SHARE * calls), run.rng))
         evidence.samples, calls = evidence.samples + shown.simulated(), calls - len(shown)
@@ -76,6 +89,18 @@ def _rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: int) -> l
     added = samples[len(known) :]
     evidence.samples += replace(added, points=unfolding.folded(added.points))
     return rounds
+
+
+def outer_bound(rounds: list[Round], estimate: Estimate, confidence: float) -> Bound:
+    """Deep-PrAE UB, with its threshold set from samples."""
+    outer = min(float(rounds[-1].outer.value + ndtri(confidence) * rounds[-1].outer.error), 1.0)
+    return Bound(max(outer, estimate.interval[1]), "empirical", (), "calibrated_classifier", side="upper")
+
+
+def plain_bound(rounds: list[Round], confidence: float, share: float = 1.0) -> Bound:
+    """From the draws that were made whatever the classifier said."""
+    lowest = betting_lower(np.concatenate([each.plain_terms for each in rounds]), share * (1 - confidence))
+    return Bound(min(lowest, 1.0), "certified", (), "importance_sampling", side="lower", share=share)
 
 
 def combine(rounds: list[Round], confidence: float) -> Findings:

@@ -40,9 +40,9 @@ class Round:
     plain_terms: np.ndarray  # weight times real failure, for independent draws from the proposal
     term_sizes: np.ndarray  # what each candidate that counts added to the estimate, or took from it
     doubt: float
-    real: float = 0.0  # the probabilities of the real failures and of the faults, from the simulated draws alone
-    faulty: float = 0.0
-    failures: FailureSample | None = None  # the simulated ones, whose weights add up to about the probability
+    real: float  # the probabilities of the real failures and of the faults, from the simulated draws alone
+    faulty: float
+    failures: FailureSample  # the simulated ones, whose weights add up to about the probability
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Evidence:
     assumptions: dict[str, Assumption] = field(default_factory=dict)
     blind_spot: BlindSpot | None = None
     windows: list[Window] = field(default_factory=list)
+    hints: dict[int, Samples] = field(default_factory=dict)  # from reused calls, for each of several criteria
 
 
 def need_budget(run: Run) -> None:
@@ -52,7 +53,7 @@ def explore(run: Run, calls: int) -> Samples:
 
 def explore_and_learn(run: Run, calls: int) -> Evidence:
     """Stage 1, steered by any reused calls, and a surrogate of all that it showed."""
-    repeated, hints = recheck_reused(run)
+    repeated, hints = recheck_reused(run, recheck_calls(run))
     samples = explore(run, calls) + repeated
     return Evidence(samples, trained_on(run, samples, hints))
 

@@ -20,10 +20,10 @@ def recheck_calls(run: Run) -> int:
     return min(int(RECHECK_SHARE * run.evaluator.budget), MOST_RECHECKS, len(run.evaluator.reused))
 
 
-def recheck_reused(run: Run) -> tuple[Samples, Samples]:
+def recheck_reused(run: Run, calls: int) -> tuple[Samples, Samples]:
     """Simulate some reused points again. Returns those, and the others with the margins now to be expected."""
-    reused, calls = run.evaluator.reused, recheck_calls(run)
-    if not calls:
+    reused = run.evaluator.reused
+    if not (calls := min(calls, len(reused))):
         return reused[:0], reused[:0]
     run.evaluator.announce("rechecking reused calls")
     rows = _informative(reused, calls // 2, run.rng)

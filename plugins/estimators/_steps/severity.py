@@ -1,0 +1,107 @@
+"""Expected severity as a probability: with one more coordinate, a failure counts with a chance of severity / ceiling.
+
+The rounds then learn where the severe failures lie, however rare those are among failures.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from harness.hookspecs import Estimate, FailureSample, Findings, Run, Samples
+from harness.learning.surface import typical_margin
+from harness.statistics.weights import weighted_mean
+
+from .estimation import combine, outer_bound, plain_bound, space_of, weighted_failures
+from .screening import screened_rounds
+from .stages import Evidence, trained_on
+from .windows import Unfolding
+
+HEADROOM = 2.0  # the ceiling, in greatest severities seen
+DEVIATIONS = 4.0  # that a typical margin is taken for, beside the new coordinate
+FARTHEST = 12.0  # deviations, for a severity of 0
+SPREAD = 1.5  # of the known calls about the boundary in the new coordinate
+
+
+@dataclass(frozen=True)
+class _Lift:
+    """An unknown severity counts as `worst`. `unit` is the margin for one deviation."""
+
+    worst: float
+    ceiling: float
+    unit: float
+
+    @classmethod
+    def of(cls, samples: Samples) -> "_Lift":
+        worst = float(np.fmax.reduce(samples.severity, initial=1.0))
+        ceiling = HEADROOM * float(np.nan_to_num(samples.severity, nan=worst).max())
+        safe = samples.margins[~samples.failed]
+        return cls(worst, ceiling, typical_margin(safe[np.isfinite(safe)]) / DEVIATIONS)
+
+    def shares(self, samples: Samples) -> np.ndarray:
+        return np.nan_to_num(samples.severity, nan=self.worst) / self.ceiling
+
+    def thresholds(self, samples: Samples) -> np.ndarray:
+        return -ndtri(self.shares(samples).clip(max=1))
+
+    def lifted(self, samples: Samples) -> Samples:
+        """For points whose last coordinate is the new one."""
+        beyond = np.clip(self.thresholds(samples) - samples.points[:, -1], -FARTHEST, FARTHEST)
+        margins = np.where(samples.failed, beyond, samples.margins / self.unit)
+        return replace(samples, margins=margins, faulty=np.isnan(samples.severity) & (margins <= 0))
+
+    def known(self, samples: Samples, rng: np.random.Generator) -> Samples:
+        """Any value of the new coordinate is free, so each call gets one near where it would matter."""
+        own = self.thresholds(samples)
+        usual = rng.choice(own[np.isfinite(own)], len(samples))
+        last = np.where(np.isfinite(own), own, usual) + SPREAD * rng.standard_normal(len(samples))
+        likeliest = np.argsort(np.square(samples.points).sum(axis=1) + np.square(own))[:3]
+        last[likeliest] = np.minimum(own[likeliest], FARTHEST) + 0.2  # so that some surely count
+        return self.lifted(replace(samples, points=np.column_stack([samples.points, last])))
+
+
+def estimate_severity(run: Run, evidence: Evidence, calls: int) -> Findings:
+    """Some of the samples have a severity above 0."""
+    run.evaluator.announce("Stage 2: importance sampling, for severity")
+    share, lift = run.evaluator.of_criterion(None, calls, evidence.samples), _Lift.of(evidence.samples)
+    unfolding = Unfolding.of(evidence.windows, run.rng)
+
+    def folded(points: np.ndarray) -> np.ndarray:
+        return unfolding.folded(points[:, :-1])
+
+    space = space_of(replace(run, evaluator=share), folded)
+    lifted = replace(space, simulate=lambda points: lift.lifted(space.simulate(points)))
+    known = lift.known(replace(evidence.samples, points=unfolding.unfolded(evidence.samples.points, run.rng)), run.rng)
+    rounds, _ = screened_rounds(lifted, known, trained_on(run, known), calls, run.rng)
+    evidence.samples += share.simulated
+    found, sample = combine(rounds, run.confidence), weighted_failures(rounds, folded)
+    lower = plain_bound(rounds, run.confidence)
+    findings = Findings(
+        severity_status=found.status,
+        severity_bounds=[replace(lower, value=lift.ceiling * lower.value)],
+        warnings=[f"For the expected severity: {each[0].lower()}{each[1:]}" for each in found.warnings],
+    )
+    if found.estimate is None or not sample.weights.any():
+        return replace(findings, severity_status="not_converged")
+    # A failure above the ceiling always counted, though it stands for more.
+    excess = np.maximum(lift.shares(share.simulated.at(sample.points)), 1.0)
+    severity = _times(found.estimate, lift.ceiling * excess, sample.weights, run.confidence)
+    upper = outer_bound(rounds, found.estimate, run.confidence)
+    upper = replace(upper, value=max(upper.value * severity.value / found.estimate.value, severity.interval[1]))
+    return replace(
+        findings,
+        severity=severity,
+        severity_bounds=[*findings.severity_bounds, upper],
+        severe_sample=FailureSample(sample.points, sample.weights * excess),
+    )
+
+
+def _times(estimate: Estimate, factors: np.ndarray, weights: np.ndarray, confidence: float) -> Estimate:
+    mean, error = weighted_mean(factors, weights)
+    reach = float(ndtri((1 + confidence) / 2)) * error * estimate.value
+    below, above = (math.hypot((end - estimate.value) * mean, reach) for end in estimate.interval)
+    value = mean * estimate.value
+    return Estimate(
+        value, math.hypot(mean * estimate.std_error, error * estimate.value), (max(value - below, 0), value + above)
+    )
