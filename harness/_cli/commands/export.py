@@ -1,4 +1,4 @@
-"""Write every call of a run to a CSV or Parquet file: its inputs, margin, seed, stage and any error."""
+"""Write every call of a run to a CSV or Parquet file: its inputs, outputs, margin, seed, stage and any error."""
 
 import argparse
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from ..._errors import ConfigError
-from ..._run.stored_run import StoredRun, frames
+from ..._run.stored_run import StoredRun
+from ..._run.table import frames
 from ..._storage.folder import Folder, inert
 from ..outcome import ExitCode
 
@@ -25,12 +26,12 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         raise ConfigError(f"Cannot tell the format of {target}. End its name with .csv or .parquet.")
     if target.exists():
         raise ConfigError(f"{target} exists, and is never overwritten. Delete it, or give another name.")
-    layout, _, blocks = StoredRun(arguments.folder.absolute(), plugins=arguments.plugins).calls()
+    layout, journal, blocks = StoredRun(arguments.folder.absolute(), plugins=arguments.plugins).calls()
     rows = lacking = 0
 
     def counted() -> Iterator["pd.DataFrame"]:
         nonlocal rows, lacking
-        for frame in frames(layout, blocks):
+        for frame in frames(layout, journal, blocks):
             rows, lacking = rows + len(frame), lacking + int(frame.iloc[:, 0].isna().sum())
             yield frame
 
