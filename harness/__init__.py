@@ -1,6 +1,6 @@
 """How likely is this system to fail, when failure is too rare to wait for?
 
-The public API is the names below, `harness.hookspecs` and the adapters in `harness.scenarios`.
+The public API is the names below, `harness.hookspecs`, `harness.signals` and the adapters in `harness.scenarios`.
 """
 
 import importlib
@@ -49,7 +49,7 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name in ("hookspecs", "scenarios"):
+        if name in ("hookspecs", "scenarios", "signals"):
             return importlib.import_module(f".{name}", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from harness.hookspecs import Estimate, FailureSample, Findings, Run, Samples
 from harness.learning.surface import typical_margin
+from harness.statistics.mixture import squared_norms
 from harness.statistics.weights import weighted_mean
 
 from .estimation import combine, outer_bound, plain_bound, space_of, weighted_failures
@@ -21,58 +22,69 @@ from .windows import Unfolding
 HEADROOM = 2.0  # the ceiling, in greatest severities seen
 DEVIATIONS = 4.0  # that a typical margin is taken for, beside the new coordinate
 FARTHEST = 12.0  # deviations, for a severity of 0
-SPREAD = 1.5  # of the known calls about the boundary in the new coordinate
+MOST_NEIGHBOURS = 2000
+SPREAD = 1.0  # of the known calls about the boundary in the new coordinate
 
 
 @dataclass(frozen=True)
 class _Lift:
-    """An unknown severity counts as `worst`. `unit` is the margin for one deviation."""
+    """An unknown severity counts as `worst`. `unit` is the margin for one deviation. `failures` are some known ones."""
 
     worst: float
     ceiling: float
     unit: float
+    failures: Samples
 
     @classmethod
     def of(cls, samples: Samples) -> "_Lift":
-        worst = float(np.fmax.reduce(samples.severity, initial=1.0))
-        ceiling = HEADROOM * float(np.nan_to_num(samples.severity, nan=worst).max())
+        worst, failures = float(np.fmax.reduce(samples.severity, initial=1.0)), samples[samples.failed]
+        ceiling = HEADROOM * float(np.nan_to_num(failures.severity, nan=worst).max())
         safe = samples.margins[~samples.failed]
-        return cls(worst, ceiling, typical_margin(safe[np.isfinite(safe)]) / DEVIATIONS)
+        unit = typical_margin(safe[np.isfinite(safe)]) / DEVIATIONS
+        return cls(worst, ceiling, unit, failures[:: math.ceil(len(failures) / MOST_NEIGHBOURS)])
 
     def shares(self, samples: Samples) -> np.ndarray:
         return np.nan_to_num(samples.severity, nan=self.worst) / self.ceiling
 
     def thresholds(self, samples: Samples) -> np.ndarray:
-        return -ndtri(self.shares(samples).clip(max=1))
+        """Past which the new coordinate makes a failure count. A safe point borrows one, for a smoother margin."""
+        shares, known = self.shares(samples), self.failures.points
+        safe = samples.points[~samples.failed, : known.shape[1]]
+        nearest = [(squared_norms(known) - 2 * each @ known.T).argmin(axis=1) for each in np.array_split(safe, 16)]
+        shares[~samples.failed] = self.shares(self.failures)[np.concatenate(nearest)]
+        return -ndtri(shares.clip(max=1))
 
     def lifted(self, samples: Samples) -> Samples:
         """For points whose last coordinate is the new one."""
         beyond = np.clip(self.thresholds(samples) - samples.points[:, -1], -FARTHEST, FARTHEST)
-        margins = np.where(samples.failed, beyond, samples.margins / self.unit)
+        beyond[~samples.failed & (beyond == FARTHEST)] = 0
+        margins = np.maximum(samples.margins / self.unit, beyond)
         return replace(samples, margins=margins, faulty=np.isnan(samples.severity) & (margins <= 0))
 
     def known(self, samples: Samples, rng: np.random.Generator) -> Samples:
-        """Any value of the new coordinate is free, so each call gets one near where it would matter."""
+        """Any value of the new coordinate is free, so each call gets two near where they would matter."""
         own = self.thresholds(samples)
-        usual = rng.choice(own[np.isfinite(own)], len(samples))
-        last = np.where(np.isfinite(own), own, usual) + SPREAD * rng.standard_normal(len(samples))
-        likeliest = np.argsort(np.square(samples.points).sum(axis=1) + np.square(own))[:3]
-        last[likeliest] = np.minimum(own[likeliest], FARTHEST) + 0.2  # so that some surely count
-        return self.lifted(replace(samples, points=np.column_stack([samples.points, last])))
+        own = np.where(np.isfinite(own), own, rng.choice(own[np.isfinite(own)], len(own)))
+        lasts = np.concatenate([own + abs(rng.standard_normal(len(own))), own + SPREAD * rng.standard_normal(len(own))])
+        twice = samples + samples
+        return self.lifted(replace(twice, points=np.column_stack([twice.points, lasts])))
 
 
 def estimate_severity(run: Run, evidence: Evidence, calls: int) -> Findings:
     """Some of the samples have a severity above 0."""
     run.evaluator.announce("Stage 2: importance sampling, for severity")
-    share, lift = run.evaluator.of_criterion(None, calls, evidence.samples), _Lift.of(evidence.samples)
-    unfolding = Unfolding.of(evidence.windows, run.rng)
+    share, unfolding = (
+        run.evaluator.of_criterion(None, calls, evidence.samples),
+        Unfolding.of(evidence.windows, run.rng),
+    )
+    lift = _Lift.of(unfolded := replace(evidence.samples, points=unfolding.unfolded(evidence.samples.points, run.rng)))
 
     def folded(points: np.ndarray) -> np.ndarray:
         return unfolding.folded(points[:, :-1])
 
     space = space_of(replace(run, evaluator=share), folded)
     lifted = replace(space, simulate=lambda points: lift.lifted(space.simulate(points)))
-    known = lift.known(replace(evidence.samples, points=unfolding.unfolded(evidence.samples.points, run.rng)), run.rng)
+    known = lift.known(unfolded, run.rng)
     rounds, _ = screened_rounds(lifted, known, trained_on(run, known), calls, run.rng)
     evidence.samples += share.simulated
     found, sample = combine(rounds, run.confidence), weighted_failures(rounds, folded)
