@@ -12,7 +12,7 @@ from scipy import stats
 
 import harness
 from harness._storage.fingerprint import Fingerprint
-from harness.scenarios import from_gymnasium, idm
+from harness.scenarios import Episode, from_gymnasium, idm
 from harness.scenarios.idm.env import ENV_ID
 from tests.helpers import Q, assert_close
 
@@ -211,3 +211,138 @@ def test_the_code_behind_an_id_is_part_of_the_scenario(monkeypatch):
     before = Fingerprint.of(drift("Drift-v0"))
     monkeypatch.setattr(Drift, "step", lambda self, action: None)
     assert Fingerprint.of(drift("Drift-v0")).code != before.code
+
+
+class Logged(Drift):
+    """Moves by 1 a step, and logs `keys(self)` after each step but not at the reset."""
+
+    def __init__(self, keys=lambda env: {}, dt=None):
+        super().__init__()
+        self.keys = keys
+        if dt:
+            self.dt = dt
+
+    def step(self, action):
+        observation, _, terminated, truncated, _ = super().step(1.0)
+        return observation, self.steps, terminated, truncated, {"gap": 5 - self.state[0], **self.keys(self)}
+
+
+def judged(criteria="always(gap > 0)", env=Logged, **changes):
+    return drift(env, margin=None, criteria=criteria, **changes)
+
+
+def outputs(scenario):
+    return {name: np.asarray(each).tolist() for name, each in scenario.simulate({"start": 0.0}, 0).items()}
+
+
+def test_the_outputs_have_a_sample_for_the_reset_and_for_each_step():
+    def keys(env):
+        last = {"won": True} if env.steps == 3 else {}
+        return {"mode": "abc"[env.steps - 1], "cost": {"fuel": 2}, "at": (7, 8), "image": np.ones((9, 9)), **last}
+
+    assert outputs(judged(env=lambda: Logged(keys, dt=0.5), outputs=lambda episode: {"terminated": 2, "n": 3})) == {
+        "time": [0, 0.5, 1, 1.5],
+        "observation_0": [0, 1, 2, 3],
+        "gap": [4, 4, 3, 2],
+        "mode": ["a", "a", "b", "c"],
+        "cost_fuel": [2] * 4,
+        "at_0": [7] * 4,
+        "at_1": [8] * 4,
+        "won": [None, None, None, True],
+        "reward": [1, 1, 2, 3],
+        "total_reward": 6,
+        "terminated": 2,
+        "truncated": True,
+        "n": 3,
+    }
+
+
+@pytest.mark.parametrize(
+    ("wrap", "names"),
+    [
+        (lambda state: {"place": state, "pair": np.tile(state, 2)}, {"place", "pair_0", "pair_1"}),
+        (lambda state: np.tile(state, 500), {f"observation_{at}" for at in range(64)}),
+        (lambda state: np.zeros((84, 84)), set()),
+        (lambda state: (1, np.zeros(2)), {"observation_0", "observation_1_0", "observation_1_1"}),
+        (Slotted, {"position"}),
+    ],
+)
+def test_an_observation_is_named_by_its_keys_or_positions(wrap, names):
+    scenario = judged(env=lambda: gymnasium.wrappers.TransformObservation(Logged(), wrap, None))
+    assert outputs(scenario).keys() - outputs(judged()).keys() == names - {"observation_0"}
+
+
+@pytest.mark.parametrize(
+    ("env", "dt", "time"),
+    [
+        (lambda: Logged(lambda env: {"time": 10 + 2 * env.steps}), None, [10, 12, 14, 16]),
+        (lambda: Logged(dt=1), 3, [0, 3, 6, 9]),
+        (lambda: gymnasium.wrappers.TimeLimit(Logged(dt=2), 9), None, [0, 2, 4, 6]),
+        (Logged, None, None),
+    ],
+)
+def test_time_is_logged_or_follows_from_the_length_of_a_step(env, dt, time):
+    assert outputs(judged(env=env, dt=dt)).get("time") == time
+
+
+def test_formulas_and_functions_of_the_outputs_or_the_episode_agree():
+    def annotated(played: Episode):
+        return 5 - played.env.state  # the next episode of the batch overwrites it
+
+    for criterion in (
+        "always(gap > 0)",
+        "always[0, 1.5](observation_0 < 5)",
+        "sum(reward) - 6 + min(gap) > 0",  # the first reward counts once
+        lambda outputs: outputs["gap"],
+        lambda gap: gap,
+        lambda episode: (info["gap"] for info in episode.infos[1:]),
+        annotated,
+    ):
+        assert judged(criterion, dt=0.5).margin(ROWS, seeds=SEEDS).tolist() == [1.5, -2]
+
+
+def test_a_severity_of_the_episode_need_only_be_defined_for_failures():
+    def env():
+        return Logged(lambda env: {"impact": 7} if env.state[0] > 5 else {})
+
+    def rated(key):
+        return judged(env=env, severity=lambda episode: episode.infos[-1][key]).margin.judged(ROWS, SEEDS)
+
+    assert rated("impact").details.severity.tolist() == [0, 7]
+    assert "KeyError: 'impcat'" in rated("impcat").warning
+
+
+def test_a_run_gives_a_figure_for_each_criterion_and_for_severity():
+    criteria = {"near": "always(gap > 1)", "hit": lambda episode: episode.infos[-1]["gap"] > 0}
+    result = harness.run(judged(criteria, severity="0.5"), estimator="naive_mc", budget=500)
+    for figure, truth in [(result.criteria["near"], Q(1)), (result.criteria["hit"], Q(2)), (result.severity, Q(1) / 2)]:
+        assert figure.value == pytest.approx(truth, abs=4 * np.sqrt(truth / 500))
+
+
+def test_criteria_leave_noise_detected_and_the_fingerprint_steady():
+    quiet, noisy = judged(), judged(policy=lambda observation, rng: rng.random(1))
+    before = Fingerprint.of(noisy)
+    for scenario in (quiet, noisy):
+        scenario.margin(ROWS, seeds=SEEDS)
+    assert noisy.margin.drew_noise and not quiet.margin.drew_noise
+    assert Fingerprint.of(noisy) == before
+    assert cloudpickle.loads(cloudpickle.dumps(noisy.margin))(ROWS, seeds=SEEDS).tolist() == [1.5, -2]
+    assert Fingerprint.of(judged(lambda episode: 1)) != Fingerprint.of(judged(lambda episode: 2))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"criteria": None}, "Give criteria"),
+        ({"margin": len}, "cannot be combined with criteria"),
+        ({"criteria": "eventually[0, 2](gap < 3)"}, "dt=1 to count in steps"),
+        ({"dt": 0}, "dt must be"),
+        ({"outputs": lambda episode: [1]}, "Return a mapping"),
+        ({"criteria": lambda episode: None}, "True for a pass"),
+        ({"criteria": {}}, "must map names"),
+        ({"vectorized": True}, "one episode at a time"),
+    ],
+)
+def test_a_mistake_with_criteria_is_explained(changes, message):
+    with pytest.raises(harness.ConfigError, match=message):
+        drift(Logged, **{"margin": None, "criteria": "always(gap > 0)"} | changes).margin(ROWS, seeds=SEEDS)
