@@ -12,7 +12,7 @@ import numpy as np
 from .._scenario.layout import in_brief
 from .._scenario.scenario import likely_points
 from .checks import Mistake, Note, Skip
-from .probe import Probe
+from .probe import Probe, agree
 
 MOST_INPUTS = 20  # each costs three calls
 DISTANCES = (4.0, 8.0, 16.0, 32.0)  # deviations at which to look for a failure
@@ -21,8 +21,7 @@ PUSHES = (0.5, 3.0)  # deviations
 
 
 def leaves_monotone_unrefuted(probe: Probe) -> None:
-    if not probe.repeatable:
-        raise Skip("The margin is not repeatable.")
+    probe.require_repeatable()
     scenario = probe.scenario
     if not scenario.independent and None in scenario.inputs.values():
         raise Skip("The scenario's transform cannot move one input alone. A run tests the declaration.")
@@ -47,9 +46,9 @@ def leaves_monotone_unrefuted(probe: Probe) -> None:
         raise Skip("No input has a direction.")
     columns = directed[np.unique(np.linspace(0, len(directed) - 1, MOST_INPUTS).round().astype(int))]
     steps = {int(column): signs * (np.arange(len(names)) == column) for column in columns}
-    median = float(probe.likely[0]) if not start.any() else margin(0 * start)
+    median = float(probe.least[0]) if not start.any() else margin(0 * start)
     rises = {column: margin(step) - median for column, step in steps.items()}
-    suspects = [column for column, rise in rises.items() if rise > 0 and not probe.agree(median + rise, median)]
+    suspects = [column for column, rise in rises.items() if rise > 0 and not agree(median + rise, median, probe.least)]
     downhill = -sum(np.nan_to_num(rise, posinf=0, neginf=0) * steps[column] for column, rise in rises.items())
     failure = _barely_failing(margin, [np.asarray(downhill), signs, -signs], median)
     if failure is not None:

@@ -101,7 +101,7 @@ SHAPE, ALONE, VALID = "returns one number a row", "treats each row alone", "retu
 KNOWN, CERTAIN = "agrees with a known answer", "claims no certainty without a failure"
 MISTAKES = {
     "scenario": [
-        (BODY, "return x[:, 1:] - 0.8 * x[:, :1]", SHAPE, "Drop the last axis"),
+        (BODY, "return (x[:, 1:] - 0.8 * x[:, :1]).T", SHAPE, "Transpose it"),
         (BODY, "return x[1] - 0.8 * x[0]", SHAPE, "written for one row"),
         (BODY, "speed, gap = x; return gap - 0.8 * speed", SHAPE, "written for one row"),
         (BODY, "return np.ones(len(x)) if x[:, 1] > 20 else -np.ones(len(x))", SHAPE, "np.where"),
@@ -219,6 +219,11 @@ def test_a_check_names_its_planted_mistake(cli, kind, old, new, check, hint):
 def test_what_is_allowed_but_doubtful_is_only_a_note(cli, kind, old, new, check):
     code, out, _ = cli("check", write(kind, old, new))
     assert code == 0 and list(marked("note", out)) == [check]
+
+
+def test_a_margin_may_return_parts(cli):
+    code, out, _ = cli("check", write("scenario", BODY, "return x[:, 1:] - [0.8, 0.7, 0.6] * x[:, :1]"))
+    assert code == 0 and not marked("note", out)
 
 
 def test_the_calls_are_few_counted_and_within_the_batch_size(cli):
@@ -345,7 +350,7 @@ def test_a_new_package_installs_passes_its_test_and_joins_a_campaign(cli, tmp_pa
     assert "late-detection (late-detection 0.1.0)" in cli("list")[1]
     assert cli(*check[1:])[0] == 0 and "Plugins: 1 passed" in cli("check")[1]
 
-    # The truths are 7.5e-4 and 2.3e-7.
+    # The truths are above 7.5e-4, and 2.3e-7.
     sweep = ["scenario=late-detection,emergency_braking", "estimator=monotone_band", "budget=1000", "require=2e-5"]
     code, _, _ = cli("-m", *sweep, "hydra.sweep.dir=campaign")
     rows = list(csv.DictReader(Path("campaign/summary.csv").read_text(encoding="utf-8-sig").splitlines()))
