@@ -1,21 +1,24 @@
-"""One run of SUMO: a lead car brakes to a stop, and SUMO's Krauss driver, who dawdles at random, follows it.
+"""Runs of SUMO: a lead car brakes to a stop, and SUMO's Krauss driver, who dawdles at random, follows it.
 
-    echo '{"speed": 25, "gap": 30, "lead_deceleration": 5, "own_deceleration": 7}' | python simulate.py road.net.xml
+It is a persistent program. It reads a request a line, and answers each with the run's signals:
 
-It prints the least time to collision in seconds, which is <= 0 after a crash. SUMO's files go in the current folder.
+    {"inputs": {"speed": 25, "gap": 30, "lead_deceleration": 5, "own_deceleration": 7}, "seed": 1}
+
+SUMO stays loaded too if the package libsumo is installed, and is otherwise started for each run. TraCI is not used,
+because SUMO's server listens on every network interface. SUMO's files go in the current folder.
 """
 
 import json
 import os
 import subprocess
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 
 LENGTH = 5.0  # m, of each car
 ROAD = 5000.0  # m, as in road.net.xml
-SLOWEST_CLOSING = 1.0  # m/s; keeps the time to collision finite
 DURATION = 12.0  # s; a car that brakes at 3 m/s^2 stops from 36 m/s in that time
 
 
@@ -47,37 +50,48 @@ def sumo_home() -> Path:
     sys.exit("SUMO is missing. Run pip install 'deep-prae-harness[sumo]', or set SUMO_HOME.")
 
 
-def least_time_to_collision(states: Path) -> float:
-    """The least gap would guide the search less: every safe run ends 2.5 m behind the stopped car."""
-    times = []
+def run_sumo(arguments: list[str]) -> None:
+    if find_spec("libsumo"):
+        libsumo = import_module("libsumo")
+        libsumo.start(["sumo", *arguments])
+        libsumo.simulationStep(DURATION)
+        libsumo.close()  # which completes its output file
+    else:
+        home = sumo_home()
+        variables = os.environ | {"SUMO_HOME": str(home)}
+        subprocess.run([home / "bin" / "sumo", *arguments], stdin=subprocess.DEVNULL, check=True, env=variables)
+
+
+def signals_in(states: Path) -> dict[str, list[float]]:
+    signals: dict[str, list[float]] = {"time": [], "clearance": [], "closing_speed": []}
     for step in ElementTree.parse(states).getroot():
         cars = {car.attrib["id"]: car.attrib for car in step}
         lead, own = cars["lead"], cars["own"]  # a missing car raises: that is a fault, not safety
-        gap = float(lead["pos"]) - LENGTH - float(own["pos"])
-        times.append(gap / max(float(own["speed"]) - float(lead["speed"]), SLOWEST_CLOSING))
-    return min(times)
+        signals["time"].append(float(step.attrib["time"]))
+        signals["clearance"].append(float(lead["pos"]) - LENGTH - float(own["pos"]))
+        signals["closing_speed"].append(float(own["speed"]) - float(lead["speed"]))
+    return signals
 
 
-def main(network: str) -> None:
-    Path("cars.rou.xml").write_text(routes(**json.load(sys.stdin)))
+def simulate(network: str, inputs: dict[str, float], seed: int) -> dict[str, list[float]]:
+    Path("cars.rou.xml").write_text(routes(**inputs))
     options = {
         "net-file": network,
         "route-files": "cars.rou.xml",
-        "seed": os.environ.get("HARNESS_SEED", 0),
+        "seed": seed,
         "end": DURATION,
         "step-length": 0.1,
-        "collision.action": "none",  # the cars stay on the road, so the gap shows how deep a crash is
+        "collision.action": "none",  # the cars stay on the road, so the clearance shows how deep a crash is
         "fcd-output": "states.xml",
         "fcd-output.attributes": "pos,speed",
         "precision": 4,
         "xml-validation": "never",
         "no-step-log": "true",
     }
-    home = sumo_home()
-    arguments = [f"--{name}={value}" for name, value in options.items()]
-    subprocess.run([home / "bin" / "sumo", *arguments], check=True, env=os.environ | {"SUMO_HOME": str(home)})
-    print(least_time_to_collision(Path("states.xml")))
+    run_sumo([f"--{name}={value}" for name, value in options.items()])
+    return signals_in(Path("states.xml"))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    for line in sys.stdin:
+        print(json.dumps(simulate(sys.argv[1], **json.loads(line))), flush=True)

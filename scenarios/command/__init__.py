@@ -1,27 +1,19 @@
-"""Any program as a simulator: a JSON object of inputs goes in, and the margin comes out as the last line."""
+"""Any program as a simulator: inputs go in as JSON or in input decks, and outputs come back printed or in a file."""
 
-import json
-import re
-import threading
-from dataclasses import dataclass, replace
-from functools import lru_cache
+import hashlib
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from harness import ConfigError, Scenario
-from harness.hookspecs import Layout
 
 from .._checks import require_positive
-from ._arguments import digest_of, resolved, stamps_of
-from ._process import output_of
-
-IGNORED = (
-    "The program printed other numbers on lines of their own, which were ignored: only its last line is the margin. "
-    "If they are further criteria, every figure here is too low. Print the least of them alone."
-)
-_NUMBER_LINE = re.compile(rb"^[ \t]*[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?[ \t]*\r?$", re.MULTILINE)
-_last_call = threading.local()
+from ._arguments import digest_of, resolved, scratch_name
+from ._names import Wanted
+from ._program import CommandMargin, CommandSimulate, Program
+from ._templates import Template, read_templates
 
 
 def command(
@@ -34,8 +26,16 @@ def command(
     correlation: Any = None,
     deterministic: bool = False,
     where: str | None = None,
+    criteria: Any = None,
+    severity: Any = None,
+    output_file: Any = None,
+    templates: Any = None,
+    persistent: bool = False,
+    description: str | None = None,
+    units: Any = None,
+    version: str | None = None,
 ) -> Scenario:
-    """A program that is started once for each call, with no shell, in an empty scratch folder.
+    """A program that is started with no shell in a scratch folder, once for each call or once for each worker.
 
     Args:
         command: The program and its arguments, as a list. `{python}` stands for the harness's interpreter.
@@ -43,73 +43,52 @@ def command(
         timeout: Seconds after which a call is killed and counts as a fault.
         name: What results call the scenario.
         monotone: As for `harness.Scenario`, like `convex`, `correlation`, `deterministic` and `where`.
+        criteria: By name, formulas of the outputs that a call must meet. Without them, the output `margin` decides.
+        severity: A formula for how bad a failure is.
+        output_file: The CSV or JSON file that the program writes in its scratch folder, in place of printing.
+        templates: Input decks to fill in for each call: a list of files, or a mapping from the name to write to a file.
+        persistent: Whether the program stays up, and answers each line of JSON with one of its own.
+        description: As for `harness.Scenario`, like `units` and `version`.
     """
     require_positive(timeout=timeout)
-    arguments, files = resolved(command)
-    # The inputs' names are known only once a scenario has read them.
+    if not isinstance(persistent, bool):
+        raise ConfigError(f"Option scenario.persistent must be true or false, not {persistent!r}.")
     declared = {"monotone": monotone, "convex": convex, "correlation": correlation, "deterministic": deterministic}
-    draft = Scenario(name, inputs, np.zeros, batch_size=1, where=where, **declared)
-    return replace(draft, margin=CommandMargin(arguments, draft.layout, timeout, files, digest_of(files)))
+    about = {"description": description, "units": units, "version": version}
+    about = {key: each for key, each in about.items() if each is not None}
+    # The inputs' names are known only once a scenario has read them.
+    draft = Scenario(name, inputs, np.zeros, batch_size=1, where=where, **declared, **about)
+    decks = () if templates is None else read_templates(templates, draft.named(np.zeros(draft.dimension)))
+    output_file = None if output_file is None else scratch_name("output_file", output_file)
+    arguments, files = resolved(command, [*(each.name for each in decks), *filter(None, [output_file])])
+    _require_filled_decks(decks, arguments, output_file)
+    wanted = Wanted.by(criteria, severity)
+    program = Program(arguments, timeout, files, digest_of(files), decks, output_file, wanted, persistent)
+    held = program, draft.layout, _code_version(program)
+    resource = program.session if persistent else None
+    if criteria is None and severity is None:
+        return replace(draft, margin=CommandMargin(*held), resource=resource)
+    judged = {"margin": None, "simulate": CommandSimulate(*held), "criteria": criteria, "severity": severity}
+    return replace(draft, resource=resource, **judged)
 
 
-@dataclass(frozen=True)
-class CommandMargin:
-    """The margin. `code_version` covers the content of `files`, so that an edited simulator resumes no run."""
-
-    drew_noise = False  # whether the program uses its seed cannot be seen from here
-
-    arguments: tuple[str, ...]
-    layout: Layout
-    timeout: float
-    files: tuple[str, ...]
-    code_version: str
-
-    def __call__(self, x: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-        """Margins, (n,), for physical values, (n, d)."""
-        return np.array([self._one(row, int(seed)) for row, seed in zip(np.asarray(x), seeds, strict=True)])
-
-    @property
-    def output_warning(self) -> str:
-        """About this thread's last call."""
-        return getattr(_last_call, "warning", "")
-
-    def _one(self, row: np.ndarray, seed: int) -> float:
-        request = json.dumps(self.layout.named(row), allow_nan=False) + "\n"
-        before = stamps_of(self.files)
-        if _digest_as_of(self.files, tuple(before)) != self.code_version:
+def _require_filled_decks(decks: tuple[Template, ...], arguments: tuple[str, ...], output_file: str | None) -> None:
+    paths = [Path(each.partition("=")[2] if each.startswith("-") else each) for each in arguments] if decks else []
+    for deck in decks:
+        if deck.name == output_file:
             raise ConfigError(
-                f"One of {', '.join(self.files)}, which scenario.command names, is not as it was when the run began. "
-                "Restore it, on every worker's machine, and resume; or start again in a new folder."
+                f"{output_file} is both a template and scenario.output_file, so a program that wrote nothing would "
+                "seem to have answered. Give them different names."
             )
-        output = output_of(self.arguments, request.encode(), {"HARNESS_SEED": str(seed)}, self.timeout)
-        for file, old, new in zip(self.files, before, stamps_of(self.files), strict=True):
-            if old != new:  # parallel calls would read one another's results
-                raise ConfigError(
-                    f"{file}, which scenario.command names, changed during a call. If the program writes it, "
-                    "delete it and give a relative name, so that each call has its own in its scratch folder. "
-                    "Give a shared log by an absolute path that ends in .log."
-                )
-        _last_call.warning = IGNORED if _has_more_numbers(output) else ""
-        return _margin_in(output)
+        if any(path.is_absolute() and str(path.resolve()) == deck.source for path in paths):
+            raise ConfigError(
+                f"scenario.command names the template {deck.source} itself, whose placeholders are not filled in. "
+                f"Give the filled copy, {deck.name}, as an argument. For a script, put its interpreter first."
+            )
 
 
-@lru_cache(maxsize=16)
-def _digest_as_of(files: tuple[str, ...], stamps: tuple[int | None, ...]) -> str:
-    """The files are read again only once their `stamps` differ."""
-    return digest_of(files)
-
-
-def _has_more_numbers(output: bytes) -> bool:
-    return bool(_NUMBER_LINE.search(output.rstrip().rpartition(b"\n")[0]))
-
-
-def _margin_in(output: bytes) -> float:
-    lines = output.rstrip().rpartition(b"\n")[2].decode("utf-8-sig", errors="replace").splitlines()
-    if not lines:
-        raise ValueError("The command printed nothing. Print the margin as the last line of standard output.")
-    try:
-        return float(lines[-1].replace("_", "?"))  # Python would read 1_0 as 10
-    except ValueError:
-        raise ValueError(
-            f"The command's last line is {lines[-1][-200:]!r}. Print the margin alone there, such as -1.5."
-        ) from None
+def _code_version(program: Program) -> str:
+    if not program.templates:
+        return program.digest
+    decks = [(each.name, each.parts, each.encoding) for each in program.templates]
+    return hashlib.sha256(ascii([program.digest, decks]).encode()).hexdigest()

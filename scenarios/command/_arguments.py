@@ -4,7 +4,7 @@ import hashlib
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Real
 from pathlib import Path
 
@@ -15,8 +15,11 @@ RECORDS = ("", ".csv", ".jsonl", ".log", ".out", ".txt")  # named by an absolute
 LARGEST_HASHED = 20_000_000  # bytes; a larger file is known by its size, so that building a scenario stays quick
 
 
-def resolved(command: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The arguments, made to work from any folder, and the files that they name as code or input."""
+def resolved(command: object, own: Collection[str] = ()) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The arguments, made to work from any folder, and the files that they name as code or input.
+
+    `own` are the names of files in the scratch folder, which stay relative whatever the current folder holds.
+    """
     if isinstance(command, str | bytes) or not isinstance(command, Sequence) or not command:
         raise ConfigError(
             f"scenario.command is {command!r}. No shell splits it, so give a list of the program and its "
@@ -31,13 +34,24 @@ def resolved(command: object) -> tuple[tuple[str, ...], tuple[str, ...]]:
             continue
         flag, equals, value = argument.partition("=") if argument.startswith("-") else ("", "", argument)
         # "." stays the scratch folder. Links are not followed, as a virtual environment's python is one.
-        if value not in ("", ".") and os.path.exists(value := os.path.expanduser(value)):  # noqa: PTH110, PTH111
+        if os.path.normpath(value) not in (".", *own) and os.path.exists(value := os.path.expanduser(value)):  # noqa: PTH110, PTH111
             path = str(Path.cwd() / value) + ("/" if value.endswith("/") else "")
             argument = flag + equals + path
             if not (Path(value).is_absolute() and Path(value).suffix in RECORDS) or os.access(path, os.X_OK):
                 paths.append(path)
         arguments.append(argument)
     return tuple(arguments), tuple(path for path in paths if Path(path).is_file())
+
+
+def scratch_name(option: str, name: object) -> str:
+    """The name of a file in a call's own folder."""
+    path = Path(name) if isinstance(name, str | os.PathLike) and "\0" not in str(name) else Path()
+    if not path.parts or path.is_absolute() or ".." in path.parts or path.parts[0] == "~":
+        raise ConfigError(
+            f"scenario.{option} has {name!r:.200}, which is no file within a call's scratch folder. Calls that "
+            "shared a file would read one another's, so give a relative name, such as results.csv."
+        )
+    return str(path)
 
 
 def digest_of(files: Iterable[str]) -> str:
@@ -52,7 +66,14 @@ def digest_of(files: Iterable[str]) -> str:
 
 def stamps_of(files: Iterable[str]) -> list[int | None]:
     """When each file was last written."""
-    return [file.stat().st_mtime_ns if file.exists() else None for file in map(Path, files)]
+    return list(map(_stamp, files))
+
+
+def _stamp(file: str) -> int | None:
+    try:
+        return os.stat(file).st_mtime_ns  # noqa: PTH116 (making a Path would be a tenth of a persistent call)
+    except FileNotFoundError:
+        return None
 
 
 def _text(argument: object) -> str:

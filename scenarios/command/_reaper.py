@@ -36,8 +36,9 @@ def kill_all(leader: int, scratch: str, older: set[int]) -> None:
         time.sleep(0.005)
 
 
-def _guard(leader: str, scratch: str, packages: str) -> None:
-    sys.stdin.buffer.read()
+def _guard(leader: str, scratch: str, packages: str, is_detached: str) -> None:
+    if (is_detached and os.fork()) or sys.stdin.buffer.read(1):  # a byte dismisses it
+        return
     import shutil
 
     sys.path.append(packages)  # for psutil: the interpreter skipped site-packages, to start sooner

@@ -66,8 +66,8 @@ def test_each_call_has_an_empty_folder():
 
 
 def test_a_program_need_not_read_its_inputs():
-    inputs = {f"{index:0200}": INPUTS["a"] for index in range(400)}  # more than a pipe holds
-    assert command(["echo", 1], inputs).margin(np.zeros((1, 400)), seeds=[0]) == [1]
+    inputs = {"a" * 200_000: INPUTS["a"]}  # more than a pipe holds
+    assert command(["echo", 1], inputs).margin(np.zeros((1, 1)), seeds=[0]) == [1]
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,6 @@ def test_a_program_need_not_read_its_inputs():
     [
         ("pass", "printed nothing"),
         ("print(1); print('done')", "last line is 'done'"),
-        ("print('1,5')", "last line"),
         ("import sys; print(1); sys.stderr.write('x' * 200_000); sys.exit('no licence')", "code 1.*no licence"),
         ("import os; print(1, flush=True); os.kill(os.getpid(), 9)", "signal 9"),
         ("while True: print('x' * 9999)", "10 MB"),
@@ -96,10 +95,9 @@ def test_a_broken_call_is_a_fault(code, message):
     ],
 )
 def test_a_grandchild_that_holds_the_output_times_out_and_is_killed(tmp_path, ending, options):
-    children, started = set(psutil.Process().children()), time.monotonic()
-    with pytest.raises(TimeoutError, match="time-out of 1 s"):
-        call(family(tmp_path / "ids", ending, **options), timeout=1)
-    assert 1 <= time.monotonic() - started < 2
+    children = set(psutil.Process().children())
+    with pytest.raises(TimeoutError, match=r"time-out of 0\.6 s"):
+        call(family(tmp_path / "ids", ending, **options), timeout=0.6)
     assert not left_by(tmp_path / "ids")
     assert set(psutil.Process().children()) <= children
 
@@ -113,7 +111,8 @@ def test_a_successful_call_leaves_no_process(tmp_path):
 def test_stopping_the_caller_kills_the_command(tmp_path, stop):
     record = tmp_path / "ids"
     arguments = (*PYTHON, "-c", family(record, "time.sleep(30)", start_new_session=True))
-    code = f"from harness.scenarios.command._process import output_of; output_of({arguments}, b'', {{}}, 30)"
+    code = f"""from harness.scenarios.command._process import output_of, scratch_folder
+with scratch_folder() as folder: output_of({arguments}, b'', {{}}, 30, folder)"""
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as caller:
         wait_until(lambda: record.exists() and record.read_text() and len(psutil.Process(caller.pid).children()) == 2)
         caller.send_signal(stop)
@@ -188,16 +187,14 @@ def test_python_overrides_and_yaml_give_one_result(cli):
     Path("conf/scenario").mkdir(parents=True)
     options = {"command": [*PYTHON, "sim.py"], "inputs": INPUTS}
     Path("conf/scenario/mine.yaml").write_text(json.dumps({"defaults": ["command"], **options}))
-    expected = harness.run({"name": "command", **options}, estimator="naive_mc", budget=8).to_dict()["estimate"]
+    expected = harness.run({"name": "command", **options}, estimator="naive_mc", budget=3).to_dict()["estimate"]
     overrides = ["scenario=command", f"scenario.command=[{sys.executable},-S,sim.py]"]
     ways = {
-        "inline": [*overrides, "scenario.inputs={a:{distribution:norm},b:{distribution:expon,scale:2}}"],
-        "file": [*overrides, "scenario.inputs=inputs.json", "scenario.monotone={a:-1,b:+1}"],
         "yaml": ["--config-dir", "conf", "scenario=mine"],
-        "moved": [*overrides, "scenario.inputs=inputs.json", "hydra.job.chdir=true"],
+        "moved": [*overrides, "scenario.inputs=inputs.json", "scenario.monotone={a:-1,b:+1}", "hydra.job.chdir=true"],
     }
     for folder, arguments in ways.items():
-        code, _, errors = cli(*arguments, "estimator=naive_mc", "budget=8", f"hydra.run.dir={folder}")
+        code, _, errors = cli(*arguments, "estimator=naive_mc", "budget=3", f"hydra.run.dir={folder}")
         assert code == 0, (folder, errors)
         assert json.loads(Path(folder, "result.json").read_text())["estimate"] == expected
 

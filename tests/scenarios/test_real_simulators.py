@@ -54,11 +54,17 @@ def test_a_missing_highway_env_names_the_extra(monkeypatch):
 
 def test_sumo_follows_its_seed_and_crashes_when_physics_says_so(monkeypatch):
     monkeypatch.chdir(ROOT)
-    margin = sumo_braking(40).margin
-    first, other, again = margin(np.tile([25, 40, 5, 6], (3, 1)), seeds=[1, 2**31 - 1, 1])
-    assert 0 < first == again != other
-    # From 30 m/s the lead stops in 50 m, and the follower needs 112 m but has 70.
-    assert margin(np.array([[30, 20, 9, 4]]), seeds=[1]) < 0
+    scenario = sumo_braking(40)
+    with scenario.resource() as program:
+
+        def clearance(values, seed):
+            return scenario.simulate(dict(zip(scenario.inputs, values, strict=True)), seed, program)["clearance"]
+
+        first, other, again = (clearance([25, 40, 5, 6], seed) for seed in (1, 2**31 - 1, 1))
+        assert min(first) > 0 and first == again != other
+        # From 30 m/s the lead stops in 50 m, and the follower needs 112 m but has 70.
+        assert min(clearance([30, 20, 9, 4], 1)) < 0
+        assert not program.warning  # it was never started again
 
 
 def test_the_sumo_example_runs_as_documented(cli, tmp_path, monkeypatch):
