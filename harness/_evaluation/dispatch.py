@@ -165,7 +165,9 @@ class Dispatch:
             self._divide(rows, outcome.error, is_lost)
         elif is_blameless:
             self._again.append(_Attempt(rows, attempt.failed_before, alone=True, error=outcome.error))
-        elif is_lost and self.habits.futile_retries >= FUTILE_RETRIES:
+        elif (is_lost and self.habits.futile_retries >= FUTILE_RETRIES) or (
+            outcome.lost_state and not self.habits.repeats
+        ):
             self._fault(rows, outcome.error)
         else:
             self.habits.futile_retries += is_lost and attempt.failed_before > 0

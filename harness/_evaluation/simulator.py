@@ -48,6 +48,7 @@ class Outcome:
     unseeded: bool = False  # whether it drew numbers that the same seeds would not give again
     details: Details | None = None
     causes: Mapping[int, str] = field(default_factory=dict)  # of NaN margins, by row
+    lost_state: bool = False  # whether state that may have caused the error is gone, so that a retry proves nothing
 
 
 class Simulator:
@@ -80,7 +81,8 @@ class Simulator:
             except HarnessError:
                 raise
             except (Exception, SystemExit, CancelledError) as error:
-                return Outcome(None, time.perf_counter() - started, describe(error)[:LONGEST_ERROR])
+                seconds, lost_state = time.perf_counter() - started, getattr(error, "lost_state", False) is True
+                return Outcome(None, seconds, describe(error)[:LONGEST_ERROR], lost_state=lost_state)
             judged = output if isinstance(output, Judged) else _judged(output, batch.values)
             seconds = time.perf_counter() - started
         noisy = getattr(self._margin, "drew_noise", False) is True or seen.drew

@@ -40,13 +40,19 @@ def reconciled(findings: F) -> F:
         low, high = estimate.interval
         return replace(estimate, interval=(low, max(most if is_open else min(high, most), estimate.value)))
 
+    def within_overall(estimate: Estimate | None) -> Estimate | None:
+        """Each has draws of its own, so one can come out a little above the whole."""
+        if not (estimate and overall) or is_open or estimate.value <= overall.value:
+            return estimate
+        return replace(estimate, value=overall.value, interval=(min(estimate.interval[0], overall.value), top))
+
     is_loose = is_open or findings.severity_status == "not_converged"
     severity, most = findings.severity, top * worst_severity(findings)
     if severity and not _is_bounded(findings):
         most = max(most, severity.interval[1])
     return replace(
         findings,
-        criteria={name: limited(each, top, is_open) for name, each in findings.criteria.items()},
+        criteria={name: limited(within_overall(each), top, is_open) for name, each in findings.criteria.items()},
         severity=limited(severity, most, is_loose),
         severity_bounds=_bounds(findings, is_loose) if findings.severity_status else [],
     )

@@ -16,6 +16,10 @@ from .severity import measured
 Verdict = Literal["pass", "fail", "undecided"]
 
 AFFORDABLE = 100  # times the calls made; past this, naive sampling is mentioned last
+MOSTLY_MILD = (
+    "It most likely passes, but only because most failures are mild, which no declaration can certify. To settle it, "
+    "use {} budget={}; or accept an empirical bound with evidence=empirical."
+)
 UNBOUNDED = (
     "A certified upper bound needs a severity of at most 1, and one of {:.3g} was seen. Divide the severity and the "
     "limit by the greatest possible severity; or accept an empirical bound with evidence=empirical."
@@ -53,7 +57,7 @@ def judged(
     """A run's verdict, if its `options` set a limit, with advice if it finished undecided."""
     if (limit := options["require"]) is None:
         return None, None
-    findings = measured(findings, measure := options.get("measure", "probability"))
+    of_probability, findings = findings, measured(findings, measure := options.get("measure", "probability"))
     verdict, decision = decide(findings, limit, options["evidence"])
     if decision.bound or findings.status in ("interrupted", "error"):
         return verdict, decision
@@ -62,6 +66,10 @@ def judged(
         return verdict, replace(decision, advice="Give every failure a severity: see the warnings.")
     if measure == "severity" and greatest and greatest > 1 and not (estimate and estimate.value > limit):
         return verdict, replace(decision, advice=UNBOUNDED.format(greatest))
+    overall = of_probability.estimate
+    if measure == "severity" and overall and estimate and estimate.interval[1] <= limit < overall.value:
+        naive = _rounded_up(_naive_calls(estimate.value, limit, confidence))
+        return verdict, replace(decision, advice=MOSTLY_MILD.format(BY_COUNTING, naive))
     return verdict, replace(decision, advice=advice(findings, limit, calls, confidence))
 
 
@@ -86,10 +94,7 @@ def advice(findings: Findings, limit: float, calls: int, confidence: float) -> s
 
 def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: float) -> str:
     upper, guess = findings.upper, findings.estimate.value if findings.estimate else 0.0
-    # Enough naive calls for the exact bound to clear the limit about nine times in ten.
-    spread = ndtri(confidence) * math.sqrt(limit) + 1.3 * math.sqrt(guess)
-    by_spread = (spread / (limit - guess)) ** 2 if 0 < guess < limit else 0.0
-    naive_calls = max(-math.log1p(-confidence) / limit, by_spread)
+    naive_calls = _naive_calls(guess, limit, confidence)
     naive = f"certify it with no assumption by {BY_COUNTING} budget={_rounded_up(naive_calls)}"
     untested = {name for name, each in findings.assumptions.items() if each.verdict == "untested"}
     if (
@@ -115,6 +120,13 @@ def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: fl
         steps.append("accept the empirical bound, which passes, with evidence=empirical")
     opening = "It most likely passes. " if findings.estimate and findings.status == "complete" else ""
     return f"{opening}To settle it, {'; or '.join(steps)}."
+
+
+def _naive_calls(guess: float, limit: float, confidence: float) -> float:
+    """Enough for the exact bound to clear the limit about nine times in ten."""
+    spread = ndtri(confidence) * math.sqrt(limit) + 1.3 * math.sqrt(guess)
+    by_spread = (spread / (limit - guess)) ** 2 if 0 < guess < limit else 0.0
+    return max(-math.log1p(-confidence) / limit, by_spread)
 
 
 def _rounded_up(calls: float) -> str:

@@ -70,6 +70,12 @@ class Judge:
                 f"The scenario has no criteria, and no output `margin`. Give criteria, {EXAMPLE}. "
                 f"The outputs are {echo(outputs.names)}."
             )
+        returned = {name for each in (calls.named if calls else ()) for name in each}
+        if unread := sorted(returned.intersection(self._layout.names).difference(outputs.names)):
+            raise ConfigError(
+                f"The output {echo(unread[0])} is no number, flag, label or signal, and an input has its name, which a "
+                "criterion would read in its place. Mend it or rename it."
+            )
         named = outputs.over(inputs_as_outputs(self._layout, values))
         margins, parts, causes = np.empty((outputs.count, len(self._criteria))), [], dict[int, str]()
         for column, (name, criterion) in enumerate(zip(self.criteria, self._criteria, strict=True)):

@@ -71,8 +71,9 @@ class Session:
                 prepare(self.folder)
             pipes = self._pipes or self._start(prepare)
             return self._answer(pipes, request, is_answer)
-        except BaseException:  # its state is not known, and a late answer must not reach the next call
+        except BaseException as error:  # its state is not known, and a late answer must not reach the next call
             self._stop()
+            vars(error).update(lost_state=True)
             raise
 
     def require_in_step(self, seed: int, echoed: object) -> None:

@@ -194,6 +194,7 @@ def test_a_wrong_declaration_is_refused(options, message):
         (scenario_of(lambda inputs: {"gap": many(inputs)["gap"].T}, vectorized=True), "a row for each call"),
         (Scenario("test", INPUTS, simulate=one), "no criteria"),
         (scenario_of(lambda x: {"speed": 9.0} if x["start"] > 10 else {}, "speed < 8"), "in some calls only"),
+        (scenario_of(lambda inputs: {"speed": [1, [9, 9]]}, "speed < 8"), "no number, flag, label or signal"),
     ],
 )
 def test_a_mistake_ends_the_run_at_its_first_calls(scenario, message):

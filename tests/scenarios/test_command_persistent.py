@@ -176,3 +176,9 @@ def test_a_run_counts_each_death_as_a_fault():
     scenario = program("if x > 1: os._exit(3)\nsay(gap=9 - x)", criteria={"apart": "gap > 0"})
     result = harness.run(scenario, estimator="naive_mc", budget=20)
     assert 0 < result.estimate.value == (result.table()["x"] > 1).mean()
+
+
+@pytest.mark.parametrize(("deterministic", "faults"), [(False, 2), (True, 0)])
+def test_a_death_that_a_new_program_would_not_repeat_is_a_fault_unless_it_is_deterministic(deterministic, faults):
+    scenario = program(f"left -= 1\nassert left\n{ANSWER}", "left = 10", deterministic=deterministic)
+    assert harness.run(scenario, estimator="naive_mc", budget=25).faults == faults
