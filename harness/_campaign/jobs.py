@@ -1,12 +1,14 @@
 """A campaign as it stands on disk, finished or not."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from .._errors import ConfigError
 from .._results.result import Result
 from .._storage.folder import RESULT
 from .._storage.results import read_result
+from .measures import PROBABILITY, measure_of, seen_by
 from .records import CampaignPlan, JobRecord, Risk, by_option
 
 
@@ -25,9 +27,18 @@ class Job:
     refused: bool = False  # whether the error was in its configuration
 
     @property
+    def measure(self) -> str:
+        return measure_of(self.result) if self.result else self.options.get("measure", PROBABILITY)
+
+    @cached_property
+    def measured(self) -> Result | None:
+        """The result, with the figures that its limit applies to."""
+        return self.result and seen_by(self.result, self.measure)
+
+    @property
     def outcome(self) -> str:
         """The verdict, or without one the status, in words."""
-        return ((self.result and self.result.verdict) or self.status).replace("_", " ")
+        return ((self.measured.verdict or self.measured.status) if self.measured else self.status).replace("_", " ")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The total risk: each scenario's failure probability times its exposure, summed.
+"""The total risk: each scenario's failure probability, or its expected severity, times its exposure, summed.
 
 Each of k scenarios runs at confidence 1 - alpha / k, so by the union bound the sum of their bounds holds at 1 - alpha.
 """
@@ -12,27 +12,39 @@ from typing import Any
 from .._errors import ConfigError, unknown
 from .._results.findings import Bound, Estimate, Findings
 from .._results.result import Result
-from .._results.verdict import Decision, Verdict, advice, decide
+from .._results.verdict import Decision, Verdict, advice, decide, judged
 from .._results.wording import repeatability
 from .jobs import Campaign, Job
+from .measures import MEASURES, PROBABILITY, SEVERITY, has_severity, seen_by
 
 EXAMPLE = "exposure='{idm: 120, emergency_braking: 0.5}'"
 UNEXPOSED = f"Every exposure is 0, so the total would say nothing. Give them as in {EXAMPLE}."
 MIXED = "The jobs ran with different confidence, evidence or require_total. Run them again with one configuration."
+MIXED_MEASURES = (
+    "Some jobs have measure=severity and some measure=probability, which cannot be added up. Give all one measure."
+)
 
 Part = tuple[float, Result]  # a scenario's exposure, and its run
 
 
 @dataclass(frozen=True)
 class Total:
-    """Expected failures for each unit of exposure, over the `jobs` that share every swept option but `scenario`."""
+    """The risk for each unit of exposure, over the `jobs` that share every swept option but `scenario`.
+
+    `sums` has the expected failures, and the expected severity if every job has one. The verdict is on `measure`.
+    """
 
     options: dict[str, str]
     jobs: list[Job]
     confidence: float
-    findings: Findings
-    verdict: Verdict | None
-    decision: Decision | None
+    measure: str
+    sums: dict[str, Findings]
+    verdict: Verdict | None = None
+    decision: Decision | None = None
+
+    @property
+    def findings(self) -> Findings:
+        return self.sums[self.measure]
 
 
 def exposure_of(scenario: str, exposures: Any) -> float:
@@ -75,35 +87,43 @@ def _total(options: dict[str, str], jobs: list[Job]) -> Total | None:
     if (risk := next((job.risk for job in jobs if job.risk), None)) is None:
         return None
     ran = [(job.risk, job.result) for job in jobs if job.risk and job.result]
-    parts = [(each.exposure, result) for each, result in ran]
+    measures = {job.measure for job in jobs if job.result} or {jobs[0].measure}
+    measure, refusal = SEVERITY if measures == {SEVERITY} else PROBABILITY, None
     # Hydra reads the YAML files again for every job, so they can change under a running campaign.
     if len({(each.confidence, each.limit, result.options["evidence"]) for each, result in ran}) > 1:
-        parts, findings = [], Findings(warnings=[MIXED])
-    elif len(parts) == len(jobs) and not any(exposure for exposure, _ in parts):
-        parts, findings = [], Findings(warnings=[UNEXPOSED])
+        refusal = MIXED
+    elif len(measures) > 1:
+        refusal = MIXED_MEASURES
+    elif len(ran) == len(jobs) and not any(each.exposure for each, _ in ran):
+        refusal = UNEXPOSED
+    if refusal:
+        parts, sums = [], {measure: Findings(warnings=[refusal])}
     else:
-        findings = _summed_findings(jobs, parts)
+        is_rated = measure == SEVERITY or (ran and all(has_severity(result) for _, result in ran))
+        parts = [(each.exposure, seen_by(result, measure)) for each, result in ran]
+        sums = {each: _summed_findings(jobs, each) for each in MEASURES if each == PROBABILITY or is_rated}
+    findings = sums[measure]
     # A run that was extended has less confidence left than its share.
     left = 1 - math.fsum(1 - result.confidence for _, result in parts)
     confidence = max(left, 0.0) if left < risk.confidence - 1e-12 else risk.confidence
     if (limit := min((job.risk.limit for job in jobs if job.risk and job.risk.limit), default=None)) is None:
-        return Total(options, jobs, confidence, findings, None, None)
+        return Total(options, jobs, confidence, measure, sums)
     evidence = parts[0][1].options["evidence"] if parts else "certified"
     verdict, decision = decide(findings, limit, evidence)
     if verdict == "undecided" and findings.upper:
         lenient = replace(findings, upper=_summed([(exposure, _lowest_upper(result)) for exposure, result in parts]))
-        if (judged := decide(lenient, limit, evidence))[0] == "pass":
-            findings, (verdict, decision) = lenient, judged
+        if (again := decide(lenient, limit, evidence))[0] == "pass":
+            findings, (verdict, decision) = lenient, again
     if verdict == "undecided" and len(parts) == len(jobs):
-        decision = replace(
-            decision, advice=_advice(dict(zip((job.scenario for job in jobs), parts, strict=True)), limit)
-        )
-    return Total(options, jobs, confidence, findings, verdict, decision)
+        decision = replace(decision, advice=_advice(jobs, parts, limit))
+    return Total(options, jobs, confidence, measure, sums | {measure: findings}, verdict, decision)
 
 
-def _summed_findings(jobs: list[Job], parts: list[Part]) -> Findings:
+def _summed_findings(jobs: list[Job], measure: str) -> Findings:
+    ran = {job.number: (job.risk.exposure, seen_by(job.result, measure)) for job in jobs if job.risk and job.result}
+    parts = list(ran.values())
     converged = all(result.status != "not_converged" for _, result in parts)
-    lacking = [job.scenario for job in jobs if not (job.risk and job.result and job.result.upper)]
+    lacking = [job.scenario for job in jobs if not (job.number in ran and ran[job.number][1].upper)]
     unexposed = [job.scenario for job in jobs if job.result and not job.risk]
     warnings = {
         f"The total has no upper bound, for want of one from {', '.join(lacking)}.": lacking,
@@ -124,7 +144,7 @@ def _lowest_upper(result: Result) -> Bound:
     return min(filter(None, [result.upper, result.tightest("upper", "empirical")]), key=lambda bound: bound.value)
 
 
-def _advice(parts: dict[str, Part], limit: float) -> str:
+def _advice(jobs: list[Job], measured: list[Part], limit: float) -> str:
     """Shares the limit out, and advises the scenario whose bound is furthest from its estimate."""
 
     def guess(result: Result) -> float:
@@ -139,13 +159,18 @@ def _advice(parts: dict[str, Part], limit: float) -> str:
         accepted = upper is not None and (result.status != "not_converged" if lenient else upper.grade == "certified")
         return not accepted, exposure * ((upper.value if upper else 1) - guess(result))
 
-    parts = {name: part for name, part in parts.items() if part[0]}
+    parts = {job.scenario: part for job, part in zip(jobs, measured, strict=True) if part[0]}
     expected = sum(exposure * guess(result) for exposure, result in parts.values())
     exposure, result = parts[first := max(parts, key=slack)]
     room = (limit - expected) / len(parts) / exposure
-    share = min(guess(result) + room if room > 0 else guess(result) * limit / expected, 0.999) or limit / exposure
+    job = next(job for job in jobs if job.scenario == first)
+    most, what = (math.inf, "an expected severity") if job.measure == SEVERITY else (0.999, "a probability")
+    share = min(guess(result) + room if room > 0 else guess(result) * limit / expected, most) or limit / exposure
     steps = advice(result, share, result.calls, result.confidence)
-    return f"Start with {first}, whose share of the limit is a probability of {share:.2e}. {steps}"
+    if job.measure == SEVERITY and job.result:  # a run's own advice knows why a severity has no bound
+        decision = judged(job.result, result.options | {"require": share}, result.calls, result.confidence)[1]
+        steps = (decision and decision.advice) or steps
+    return f"Start with {first}, whose share of the limit is {what} of {share:.2e}. {steps}"
 
 
 def _summed(bounds: list[tuple[float, Bound]]) -> Bound | None:

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from .._results.findings import Findings
+from .._results.findings import Estimate, Findings
 from .._storage.folder import Folder
 from .jobs import Campaign, Job
+from .measures import PROBABILITY, SEVERITY, has_severity, seen_by
 from .risk import Total
 
 SUMMARY = "summary.csv"
@@ -16,18 +17,22 @@ FIGURES = (
 )
 BEFORE_FIGURES = ("job", "scenario", "estimator", "seed", "status", "verdict", "require", "evidence")
 AFTER_FIGURES = ("confidence", "calls", "faults", "exposure", "warnings", "error", "folder", "fit_low", "fit_high")
+# The released columns stay those of the probability. These follow them, where there is a severity.
+OF_SEVERITY = {name: f"severity_{name}" for name in ("status", *FIGURES)}
 
 
 def write_tables(campaign: Campaign, totals: list[Total]) -> None:
     folder, fixed = Folder(campaign.folder), [*BEFORE_FIGURES, *FIGURES, *AFTER_FIGURES]
     swept = [name for name in campaign.swept if name not in fixed]
-    columns = [*fixed[:2], *swept, *fixed[2:]]
+    results = [job.result for job in campaign.jobs if job.result]
+    rated = ["measure", *OF_SEVERITY.values()]
+    criteria = [column for result in results for name in result.criteria for column in _of_criterion(name)]
+    columns = list(dict.fromkeys([*fixed[:2], *swept, *fixed[2:], *rated * any(map(has_severity, results)), *criteria]))
     folder.write_table(SUMMARY, columns, ([row.get(name) for name in columns] for row in map(_row, campaign.jobs)))
     if totals:
         rows = [_total_row(total) for total in totals]
-        columns = list(
-            dict.fromkeys([*totals[0].options, "verdict", "require_total", *FIGURES, "confidence", "warnings"])
-        )
+        columns = [*totals[0].options, "verdict", "require_total", *FIGURES, "confidence", "warnings"]
+        columns = list(dict.fromkeys(columns + rated * any(SEVERITY in total.sums for total in totals)))
         folder.write_table(TOTALS, columns, ([row.get(name) for name in columns] for row in rows))
     else:
         folder.remove(TOTALS)
@@ -41,19 +46,37 @@ def _row(job: Job) -> dict[str, Any]:
         row |= {name: result.options[name] for name in ("require", "evidence")} | _figures(result)
         row["faults"] = result.faults
         row |= {"fit_low": result.fit_error.low, "fit_high": result.fit_error.high} if result.fit_error else {}
+        row |= {"measure": job.measure} | (_of_severity(seen_by(result, SEVERITY)) if has_severity(result) else {})
+        for name, estimate in result.criteria.items():
+            row |= dict(zip(_of_criterion(name), _cells(estimate), strict=False))
     return row
 
 
 def _total_row(total: Total) -> dict[str, Any]:
     limit = total.decision.limit if total.decision else None
-    own = {"verdict": total.verdict, "require_total": limit, "confidence": total.confidence}
-    return _typed(total.options) | own | _figures(total.findings)
+    own: dict[str, Any] = {"verdict": total.verdict, "require_total": limit, "confidence": total.confidence}
+    own |= _figures(total.sums.get(PROBABILITY, Findings())) | {"warnings": " ".join(total.findings.warnings)}
+    rated = _of_severity(total.sums[SEVERITY]) if SEVERITY in total.sums else {}
+    return _typed(total.options) | own | {"measure": total.measure} | rated
+
+
+def _of_severity(findings: Findings) -> dict[str, Any]:
+    row = _figures(findings) | {"status": findings.status}
+    return {column: row.get(name) for name, column in OF_SEVERITY.items()}
+
+
+def _of_criterion(name: str) -> list[str]:
+    """The brackets keep any name apart from every other column."""
+    return [f"{figure}[{name}]" for figure in FIGURES[:4]]
+
+
+def _cells(estimate: Estimate | None) -> tuple[float, ...]:
+    return (estimate.value, estimate.std_error, *estimate.interval) if estimate else ()
 
 
 def _figures(findings: Findings) -> dict[str, Any]:
     row: dict[str, Any] = {"warnings": " ".join(findings.warnings)}
-    if estimate := findings.estimate:
-        row |= dict(zip(FIGURES, (estimate.value, estimate.std_error, *estimate.interval), strict=False))
+    row |= dict(zip(FIGURES, _cells(findings.estimate), strict=False))
     for side, bound in (("lower", findings.lower), ("upper", findings.upper)):
         if bound:
             row |= {side: bound.value, f"{side}_grade": bound.grade, f"{side}_assumes": " ".join(bound.assumes)}

@@ -5,15 +5,16 @@ from collections import Counter
 from pathlib import Path
 
 from .._campaign.jobs import Campaign, Job
+from .._campaign.measures import SEVERITY
 from .._campaign.risk import Total, totals
 from .._campaign.tables import SUMMARY, TOTALS, write_tables
 from .._report.page import warn_on_failure
 from .._results.findings import Bound
-from .._results.wording import rounded_up
+from .._results.wording import printable, rounded_up, total_quantity
 from .._run.sharing import share_counterexamples
 from .._storage.folder import REPORT, Folder
 from .outcome import AFTER_A_CRASH, VERDICT_CODES, WORST_FIRST, ExitCode, worst
-from .summary import WIDTH, figure_rows, laid_out
+from .summary import WIDTH, figure_rows, laid_out, rows_under
 
 MOST_SHOWN = 40  # jobs; the worst come first when there are more
 MOST_TOTALS_SHOWN = 5
@@ -50,17 +51,22 @@ def _table(campaign: Campaign) -> str:
     jobs, swept = campaign.jobs, [name for name in campaign.swept if name != "scenario"]
     if len(jobs) > MOST_SHOWN:
         jobs = sorted(jobs, key=lambda job: WORST_FIRST.index(_code(job)))[:MOST_SHOWN]
-    rows = [["job", "scenario", *swept, "outcome", "estimate", "upper bound"]]
+    is_named = any(job.measure == SEVERITY for job in jobs) and "measure" not in swept
+    rows = [["job", "scenario", *swept, "outcome", *["measure"] * is_named, "estimate", "upper bound"]]
     for job in jobs:
-        estimate, upper = (job.result.estimate, job.result.upper) if job.result else (None, None)
+        estimate, upper = (job.measured.estimate, job.measured.upper) if job.measured else (None, None)
         if job.result and job.result.verdict == "pass" and job.result.decision:
             upper = job.result.decision.bound
-        figures = [f"{estimate.value:.2e}" if estimate else "", _bound(upper)]
+        figures = [
+            *[job.measure if job.result else ""] * is_named,
+            f"{estimate.value:.2e}" if estimate else "",
+            _bound(upper),
+        ]
         rows.append(
             [str(job.number), job.scenario, *(job.options.get(name, "") for name in swept), job.outcome, *figures]
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = [printable("  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
     lines += [f"and {len(campaign.jobs) - len(jobs):,} more, none worse"] * (len(jobs) < len(campaign.jobs))
     errors = [
         textwrap.fill(f"Job {job.number}: {job.error}", WIDTH, subsequent_indent="  ") for job in jobs if job.error
@@ -77,6 +83,9 @@ def _bound(bound: Bound | None) -> str:
 
 def _total(total: Total) -> str:
     options = "".join(f", {name}={value}" for name, value in total.options.items())
-    rows = [*figure_rows(total.findings, total.confidence, total.verdict, total.decision)]
+    rows = [*figure_rows(total.findings, total.confidence, total.verdict, total.decision, total.measure)]
+    for measure, findings in total.sums.items():
+        if measure != total.measure:
+            rows += rows_under(total_quantity(measure).capitalize(), findings, total.confidence)
     rows += [("Warning", warning) for warning in total.findings.warnings]
-    return "\n".join([f"Total failures for each unit of exposure{options}", *laid_out(rows)])
+    return "\n".join([f"Total {total_quantity(total.measure)} for each unit of exposure{options}", *laid_out(rows)])

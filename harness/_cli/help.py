@@ -21,7 +21,7 @@ Commands, each with its own --help:
   resume    finish a run or campaign, extend it with budget=N, or decide it anew with require=P
   export    write every call of a run to a CSV or Parquet file
   reweight  answer for other input distributions, with no new call
-  replay    simulate a saved failure again
+  replay    simulate a saved failure again, and plot its signals
   report    rebuild the report of a run or campaign
 
 Options, with their defaults:
@@ -29,12 +29,14 @@ Options, with their defaults:
   budget=10000         the most simulator calls
   seed=0               fixes the whole run
   confidence=0.95      of the interval and of each bound
-  require=null         a limit on the probability, which gives a verdict
+  require=null         a limit on the measure, which gives a verdict
+  measure=probability  of failure; or severity, to apply limits to the expected severity
   evidence=certified   or empirical, to let an empirical bound decide
   workers=1            processes that run the simulator
   retries=1            of a call that goes wrong, before it is a fault
   max_fault_share=0.5  the share of faults that stops a run
   reuse=null           another run's folder, or a table of simulations, to steer the search
+  signals_mb=100.0     the most megabytes of signals that a run keeps, those of failures first
   hydra.run.dir=DIR    the run's folder, by default under outputs/; for a campaign, hydra.sweep.dir
   exposure=null        in a campaign (-m): how often each scenario occurs, to total the risk
   require_total=null   a limit on that total

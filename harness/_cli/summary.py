@@ -3,9 +3,13 @@
 import shlex
 import textwrap
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .._campaign.measures import PROBABILITY, SEVERITY, has_severity, measure_of, seen_by
+from .._errors import ConfigError, brief
+from .._report.plot_data import About, PlotData
 from .._results.findings import Findings
 from .._results.result import Result
 from .._results.verdict import Decision, Verdict
@@ -16,9 +20,11 @@ from .._results.wording import (
     basis,
     blind_spot,
     fit_error,
+    interval,
     naive_calls,
     percent,
-    reason,
+    printable,
+    reason_about,
     repeatability,
     rounded_down,
     rounded_up,
@@ -31,36 +37,66 @@ LABEL_WIDTH = 13
 WIDTH = 100
 LOOSE = 2  # a certified bound this many times the empirical one has that shown beneath it
 MOST_INPUTS_SHOWN, MOST_CASES_SHOWN = 15, 10
+LONGEST_FORMULA, LONGEST_DESCRIPTION = 240, 400  # the report has them in full
+LABELS = {PROBABILITY: "Probability", SEVERITY: "Severity"}
 
 
 def summary(result: Result, folder: Path) -> str:
     version = f" ({result.scenario_version})" if result.scenario_version else ""
     title = f"{result.scenario}{version}: {result.estimator}, {result.calls:,} calls, seed {result.seed}"
     report = ["Report".ljust(LABEL_WIDTH) + str(folder / REPORT)] * (folder / REPORT).exists()
-    if result.verdict == "undecided" or result.status == "not_converged":
+    if result.verdict == "undecided" or seen_by(result, measure_of(result)).status == "not_converged":
         report.insert(0, "Extend".ljust(LABEL_WIDTH) + f"harness resume {shlex.quote(str(folder))} budget=N")
-    return "\n".join([title, "", *laid_out(_rows(result)), *report, "Saved in".ljust(LABEL_WIDTH) + str(folder)])
+    about = _about(folder)
+    heading = [printable(title), *textwrap.wrap(brief(printable(about.description or ""), LONGEST_DESCRIPTION), WIDTH)]
+    rows = laid_out(_rows(result, about))
+    return "\n".join([*heading, "", *rows, *report, "Saved in".ljust(LABEL_WIDTH) + str(folder)])
+
+
+def _about(folder: Path) -> About:
+    with suppress(ConfigError):  # the figures stand without it
+        return PlotData.read(folder).about
+    return About()
 
 
 def laid_out(rows: Iterable[tuple[str, str]]) -> list[str]:
     return [
-        textwrap.fill(text, WIDTH, initial_indent=label.ljust(LABEL_WIDTH), subsequent_indent=" " * LABEL_WIDTH)
+        textwrap.fill(
+            printable(text), WIDTH, initial_indent=label.ljust(LABEL_WIDTH), subsequent_indent=" " * LABEL_WIDTH
+        )
         for label, text in rows
     ]
 
 
 def figure_rows(
-    findings: Findings, confidence: float, verdict: Verdict | None, decision: Decision | None
+    findings: Findings, confidence: float, verdict: Verdict | None, decision: Decision | None, measure: str
 ) -> Iterator[tuple[str, str]]:
+    """`findings` hold the figures of the `measure`."""
     if verdict and decision:
-        yield "Verdict", f"{verdict}: {reason(verdict, decision)}"
+        yield "Verdict", f"{verdict}: {reason_about(measure, verdict, decision)}"
         if decision.advice:
             yield "Next", decision.advice
+    if measure == SEVERITY:
+        yield from rows_under(LABELS[measure], findings, confidence, decision)
+    else:
+        yield from _figures(findings, confidence, decision)
+
+
+def rows_under(
+    label: str, findings: Findings, confidence: float, decision: Decision | None = None
+) -> Iterator[tuple[str, str]]:
+    """All under one label, so that no bound is taken for that of the other measure."""
+    rows = [*_figures(findings, confidence, decision)] + [("Estimate", "none")] * (findings.estimate is None)
+    for at, (name, text) in enumerate(sorted(rows, key=lambda row: row[0] != "Estimate")):
+        name = "expected" if (label, name) == (LABELS[SEVERITY], "Estimate") else name.lower() or "upper bound"
+        yield "" if at else label, text if name == "status" else f"{name} {text}"
+
+
+def _figures(findings: Findings, confidence: float, decision: Decision | None) -> Iterator[tuple[str, str]]:
     if findings.status in STATUS:
         yield "Status", STATUS[findings.status]
     if estimate := findings.estimate:
-        low, high = rounded_down(estimate.interval[0]), rounded_up(estimate.interval[1])
-        yield "Estimate", f"{estimate.value:.2e}  {percent(confidence)} interval {low} to {high}"
+        yield "Estimate", f"{estimate.value:.2e}  {interval(estimate, confidence)}"
     if spread := fit_error(findings, decision.limit if decision else None):
         yield "Fit error", spread
     if lower := findings.lower:
@@ -73,8 +109,33 @@ def figure_rows(
             yield "", f"{rounded_up(empirical.value)}  empirical at {percent(confidence)}, not guaranteed"
 
 
-def _rows(result: Result) -> Iterator[tuple[str, str]]:
-    yield from figure_rows(result, result.confidence, result.verdict, result.decision)
+def _measure_rows(result: Result, about: About) -> Iterator[tuple[str, str]]:
+    """Those that the limit applies to come first."""
+    measure, confidence = measure_of(result), result.confidence
+    unit = f", in {brief(about.units[SEVERITY])}" if about.units.get(SEVERITY) else ""
+    formula = [("", f"of a failure: {brief(about.severity, LONGEST_FORMULA)}{unit}")] if about.severity else []
+    yield from figure_rows(seen_by(result, measure), confidence, result.verdict, result.decision, measure)
+    if measure == SEVERITY:
+        yield from formula
+        yield from rows_under(LABELS[PROBABILITY], result, confidence)
+    elif has_severity(result):
+        yield from rows_under(LABELS[SEVERITY], seen_by(result, SEVERITY), confidence)
+        yield from formula
+
+
+def _criterion_rows(result: Result, about: About) -> Iterator[tuple[str, str]]:
+    for at, (name, estimate) in enumerate(result.criteria.items()):
+        formula = brief(about.criteria[name] or "a function", LONGEST_FORMULA) if name in about.criteria else name
+        yield "" if at else "Criteria", brief(name) + f": {formula}" * (formula != name)
+        if estimate is None:
+            yield "", "  no figure, which does not mean 0"
+        else:
+            yield "", f"  broken with probability {estimate.value:.2e}  {interval(estimate, result.confidence)}"
+
+
+def _rows(result: Result, about: About) -> Iterator[tuple[str, str]]:
+    yield from _measure_rows(result, about)
+    yield from _criterion_rows(result, about)
     if share := valid_share(result):
         yield "Valid", share
     for at, case in enumerate(result.failing_cases[:MOST_CASES_SHOWN]):
@@ -94,11 +155,13 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
     if spot := blind_spot(result):
         yield "Blind spot", spot
     if result.estimate and result.status == "complete" and (calls := naive_calls(result.estimate)):
-        yield "Naive MC", f"would need about {calls:.1e} calls for the same standard error"
+        of = " of the probability" * has_severity(result)
+        yield "Naive MC", f"would need about {calls:.1e} calls for the same standard error{of}"
     for warning in result.warnings:
         yield "Warning", warning
     granted = None if result.decision and result.decision.caveat else repeatability(result)
-    notes = [EMPIRICAL] * bool(result.upper and result.upper.grade == "empirical")
+    uppers = [result.upper, seen_by(result, SEVERITY).upper]
+    notes = [EMPIRICAL] * any(upper and upper.grade == "empirical" for upper in uppers)
     if notes := [*notes, *filter(None, [granted]), *result.notes]:
         yield "Note", " ".join(notes)
 
@@ -117,4 +180,5 @@ def _counterexample(points: dict[str, Any]) -> Iterator[str]:
                 values[MOST_INPUTS_SHOWN:] = ["..."]
             elif len(values) < len(failing):
                 values.append("the rest as above")
-            yield f"{role.replace('_', ' ')} (margin {point['margin']:.4g}): {', '.join(values)}"
+            margin = "not finite" if point["margin"] is None else f"{point['margin']:.4g}"
+            yield f"{role.replace('_', ' ')} (margin {margin}): {', '.join(values)}"

@@ -124,7 +124,7 @@ def require_total_limit(limit: Any, exposures: Any) -> None:
     if limit is not None and exposures is None:
         raise ConfigError("require_total needs each scenario's exposure. Set exposure='{NAME: NUMBER, ...}'.")
     if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not 0 < limit < 1e300):
-        raise ConfigError(f"require_total is {limit!r}. Give a number of failures above 0, such as 1e-4.")
+        raise ConfigError(f"require_total is {limit!r}. Give a number above 0, such as 1e-4.")
 
 
 def _take_risk(settings: dict[str, Any], scenario: str, campaign: Path) -> Risk | None:

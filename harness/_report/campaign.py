@@ -6,9 +6,11 @@ from pathlib import PurePath
 from urllib.parse import quote
 
 from .._campaign.jobs import Campaign, Job
+from .._campaign.measures import MEASURES, PROBABILITY, SEVERITY, has_severity, seen_by
 from .._campaign.risk import Total
 from .._results.findings import Bound, Findings
 from .._results.result import Result
+from .._results.wording import quantity, total_quantity
 from .._storage.folder import REPORT
 from .command_line import campaign_command
 from .page import write_page
@@ -30,7 +32,8 @@ class Group:
 
     @property
     def results(self) -> list[Result]:
-        return [job.result for job in self.jobs if job.result]
+        """Each with the figures that its limit applies to."""
+        return [job.measured for job in self.jobs if job.measured]
 
     @property
     def outcomes(self) -> dict[str, int]:
@@ -56,6 +59,10 @@ def write_campaign_report(campaign: Campaign, totals: list[Total]) -> None:
     judged: list[Result | Total] = [*everything.results, *totals]
     deciding = [each.decision.bound for each in judged if each.decision and each.decision.bound]
     plotted = sorted(swept, key=lambda name: name == "seed")[:MOST_SWEEPS]
+    # Figures of different measures never share an axis or a column.
+    measures = [each for each in MEASURES if any(job.result and job.measure == each for job in jobs)] or [PROBABILITY]
+    by_measure = {each: [job for job in jobs if _measure(job, measures) == each] for each in measures}
+    listed = {each: [total for total in totals[:MOST_ROWS] if total.measure == each] for each in MEASURES}
     write_page(
         campaign.folder,
         "campaign.html",
@@ -72,13 +79,38 @@ def write_campaign_report(campaign: Campaign, totals: list[Total]) -> None:
         refuted=[job for job in jobs if job.result and _is_refuted(job.result)],
         links={job.number: _link(campaign, job) for job in jobs},
         most_rows=MOST_ROWS,
-        totals_plot=rows_plot([_total_row(total) for total in totals[:MOST_ROWS]], "failures per unit of exposure"),
-        comparison_plot=rows_plot(_compared(jobs, groups, swept), "failure probability"),
-        sweep_plots={name: plot for name in plotted if (plot := sweep_plot(campaign.jobs, name, campaign.swept))},
+        measures=measures,
+        others={job.number: _other_measure(job) for job in jobs},
+        totals_plots=[
+            rows_plot(list(map(_total_row, own)), f"{total_quantity(measure)} per unit of exposure")
+            for measure, own in listed.items()
+        ],
+        comparisons=[
+            (measure, grouped := _by_scenario(own), rows_plot(_compared(own, grouped, swept), quantity(measure)))
+            for measure, own in by_measure.items()
+        ],
+        sweep_plots=[
+            (name, plot)
+            for name in plotted
+            for measure in measures
+            if name != "measure" and (plot := sweep_plot(campaign.jobs, name, campaign.swept, measure))
+        ],
         colours=colours_of(campaign.jobs),
         command=campaign_command(campaign.plan),
         versions=_versions(everything.results),
     )
+
+
+def _measure(job: Job, measures: list[str]) -> str:
+    """That of a job which did not finish may not be known."""
+    return job.measure if job.measure in measures else measures[0]
+
+
+def _other_measure(job: Job) -> tuple[str, Result] | None:
+    if not (job.result and has_severity(job.result)):
+        return None
+    other = PROBABILITY if job.measure == SEVERITY else SEVERITY
+    return other, seen_by(job.result, other)
 
 
 def _overall(jobs: list[Job], verdicts: list[str]) -> str | None:

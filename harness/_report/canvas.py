@@ -5,7 +5,8 @@ import math
 import re
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec
 
@@ -16,6 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from .._results.wording import printable
 
 # The same colours are in style.css, for the legends.
 INK, GREY, GRID, BLUE, PALE, RED, AMBER = "#1c2733", "#5b6875", "#e6eaee", "#1f5f9e", "#9dbcd9", "#b3261e", "#b26a00"
@@ -44,15 +47,26 @@ Arguments = ParamSpec("Arguments")
 _settings_lock = threading.Lock()  # Matplotlib's settings are global
 
 
-def as_svg(draw: Callable[Arguments, Figure | None]) -> Callable[Arguments, Markup | None]:
-    """Draw in the reports' style, whatever the user's own is."""
+@contextmanager
+def _styled(salt: str) -> Iterator[None]:
+    """In the reports' style, whatever the user's own is."""
+    with _settings_lock, matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # only for measuring
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(STYLE | {"svg.hashsalt": salt})
+        yield
 
+
+def as_png(draw: Callable[[], Figure]) -> bytes:
+    with _styled(""):
+        draw().savefig(file := io.BytesIO(), format="png", dpi=120)
+    return file.getvalue()
+
+
+def as_svg(draw: Callable[Arguments, Figure | None]) -> Callable[Arguments, Markup | None]:
     @wraps(draw)
     def drawn(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup | None:
-        with _settings_lock, matplotlib.rc_context(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # only for measuring
-            matplotlib.rcdefaults()
-            matplotlib.rcParams.update(STYLE | {"svg.hashsalt": draw.__name__})
+        with _styled(draw.__name__):
             if (figure := draw(*arguments, **keywords)) is None:
                 return None
             FigureCanvasSVG(figure).print_svg(text := io.StringIO())
@@ -92,8 +106,12 @@ def figure_of(axes: Axes) -> Figure:
 
 
 def label(text: str, most: int = 44) -> str:
-    text = "".join(each if each.isprintable() else " " for each in text)
+    text = printable(text)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
+
+
+def with_unit(name: str, units: Mapping[str, str], most: int = 44) -> str:
+    return f"{label(name, most)} ({label(units[name], 16)})" if units.get(name) else label(name, most)
 
 
 def dots(axes: Axes, places: Any, colour: str, size: float = 3.0) -> None:

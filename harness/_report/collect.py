@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from .._evaluation.history import History
+from .._evaluation.journal import Journal
 from .._evaluation.samples import Samples
+from .._evaluation.signal_store import SignalStore
 from .._results.result import Result
 from .._scenario.layout import in_brief
 from .._scenario.scenario import Scenario, likely_points
 from .failure_modes import failure_modes, input_slopes, mode_direction, mode_weights
 from .inputs import assumed_by
-from .plot_data import Failure, Input, Pairs, Panel, PlotData
+from .plot_data import LARGEST_DRAWN, About, Failure, Input, Pairs, Panel, PlotData
+from .stored_signals import recorded_in
 
 MOST_MODES = 12
 MOST_INPUTS = 15  # by influence; the drivers of each mode are added
@@ -19,11 +22,12 @@ MOST_DRIVERS, LEAST_DRIVER, LEADING = 3, 0.1, 0.5  # how many, the least share o
 MOST_POINTS = 450  # of each outcome in a panel
 MOST_FITTED_FAILURES = 1000  # beside the even sample, which may hold few
 ONE_SIDED = 0.9  # of an input's influence must push to one side for that side to be named
-LARGEST_DRAWN = 1e150  # a simulator may return the largest float for "safe", which would overflow an axis
 WINDOW = 2.5  # deviations shown around the median and the modes; exploring calls go much further
 
 
-def collect_plot_data(result: Result, scenario: Scenario, history: History, command: str) -> PlotData:
+def collect_plot_data(
+    result: Result, scenario: Scenario, history: History, command: str, journal: Journal, signals: SignalStore | None
+) -> PlotData:
     names, sample, failures = list(scenario.inputs), history.sample, history.failures
     known = sample.without_faults()
     calls = _with_failures(known, failures)
@@ -99,10 +103,18 @@ def collect_plot_data(result: Result, scenario: Scenario, history: History, comm
         inputs=[described(column) for column in columns],
         ways=listed,
         every_way=every_mode and len(found) <= MOST_MODES,
-        panels=panels,
+        panels=[each for each in panels if each.safe or each.failing or each.faults],  # a flag's margin is infinite
         nearest_failure=[list(step) for step in history.nearest_failure.steps],
         lowest_margin=[list(step) for step in history.lowest_margin.steps if abs(step[1]) < LARGEST_DRAWN],
+        about=_about(scenario),
+        recorded=recorded_in(scenario, history, journal, signals),
     )
+
+
+def _about(scenario: Scenario) -> About:
+    judged = scenario._judge.stored() if scenario._judge else {}
+    criteria = {name: judged["criteria"][name] for name in scenario.criterion_names}
+    return About(scenario.description, dict(scenario.units or {}), criteria, judged.get("severity"))
 
 
 def _with_failures(sample: Samples, failures: Samples) -> Samples:

@@ -1,7 +1,7 @@
 """`plots.json`: what a run's report needs beyond `result.json`, so that it can be drawn with no plugin."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from .._errors import ConfigError
 from .._storage.folder import PLOTS, read_stored
 
 FORMAT = 1
+LARGEST_DRAWN = 1e150  # a simulator may return the largest float for "safe", which would overflow an axis
 
 Pairs = list[list[float]]
 
@@ -58,6 +59,69 @@ class Assumed:
 
 
 @dataclass(frozen=True)
+class About:
+    """The scenario in its author's words. A formula is None for a function."""
+
+    description: str | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    criteria: dict[str, str | None] = field(default_factory=dict)
+    severity: str | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """In `y`, None is a missing sample, and `inf` and `-inf` are text."""
+
+    x: list[float]
+    y: list[float | str | None]
+
+
+@dataclass(frozen=True)
+class SignalPanel:
+    """`kind` is `number`, `flag`, or `label`, whose values index `labels`. Unless it is `timed`, x counts samples."""
+
+    name: str
+    kind: str
+    timed: bool
+    labels: list[str]
+    levels: list[float]  # that the criteria compare it with
+    failing: Curve | None
+    typical: Curve | None
+
+
+@dataclass(frozen=True)
+class Breach:
+    criterion: str
+    moment: float | None
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """The outputs of a failure and of a typical call. Unless it is `timed`, a moment is the index of a sample."""
+
+    breaches: list[Breach]
+    timed: bool
+    panels: list[SignalPanel]
+    panels_left_out: int
+    numbers: list[list[str]]  # an output's name, and its value in each of the two calls
+    numbers_left_out: int
+    row: int | None = None  # of failures.csv, from 1
+    severity: float | None = None
+    typical_call: int | None = None  # from 1
+    typical_is_median: bool = False
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "Recorded":
+        def panel(each: dict[str, Any]) -> SignalPanel:
+            curves: dict[str, Any] = {key: each[key] and Curve(**each[key]) for key in ("failing", "typical")}
+            return SignalPanel(**each | curves)
+
+        parts: dict[str, Any] = {"breaches": [Breach(**each) for each in stored["breaches"]]}
+        parts["panels"] = list(map(panel, stored["panels"]))
+        return cls(**stored | parts)
+
+
+@dataclass(frozen=True)
 class PlotData:
     """The fields are the file's keys, in which `ways` are the failure modes."""
 
@@ -73,6 +137,8 @@ class PlotData:
     panels: list[Panel]
     nearest_failure: Pairs  # (call, deviations), at each improvement
     lowest_margin: Pairs
+    about: About = field(default_factory=About)
+    recorded: Recorded | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "PlotData":
@@ -81,9 +147,13 @@ class PlotData:
             for key, kind in (("inputs", Input), ("ways", Failure), ("panels", Panel)):
                 content[key] = [kind(**each) for each in content[key]]
             content["assumed"] = Assumed(**content["assumed"])
+            content["about"] = About(**content.get("about", {}))
+            content["recorded"] = Recorded.of(content["recorded"]) if content.get("recorded") else None
             return cls(**content)
         except (KeyError, TypeError) as error:
             raise ConfigError(f"{folder / PLOTS} is damaged. Restore it from a copy.") from error
 
     def encoded(self) -> bytes:
-        return (json.dumps({"format": FORMAT} | asdict(self), separators=(",", ":"), allow_nan=False) + "\n").encode()
+        unused = {"about": self.about == About(), "recorded": self.recorded is None}
+        content = {key: value for key, value in asdict(self).items() if not unused.get(key)}
+        return (json.dumps({"format": FORMAT} | content, separators=(",", ":"), allow_nan=False) + "\n").encode()

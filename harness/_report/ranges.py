@@ -45,7 +45,9 @@ def marks(axes: Axes, x: Sequence[float], y: Sequence[float], shape: str, colour
 
 
 @as_svg
-def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float | None) -> Figure | None:
+def figures_plot(
+    findings: Findings, empirical_upper: Bound | None, limit: float | None, quantity: str
+) -> Figure | None:
     """Each figure of one run on a line of its own. A bound's line covers the values that it leaves possible."""
     values = [*_figures_in(findings), *([empirical_upper.value] if empirical_upper else [])]
     if not any(values):
@@ -78,7 +80,7 @@ def figures_plot(findings: Findings, empirical_upper: Bound | None, limit: float
     if limit:
         axes.axvline(scale(limit), color=RED, linestyle="--", linewidth=1.2)
         axes.text(scale(limit), -0.85, f"requirement {limit:.2e}", color=RED, ha="center")
-    return _finished(axes, scale, [name for name, _ in rows], "failure probability (log scale)")
+    return _finished(axes, scale, [name for name, _ in rows], f"{quantity} (log scale)")
 
 
 @as_svg

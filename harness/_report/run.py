@@ -3,18 +3,23 @@
 from pathlib import Path
 from typing import Any
 
+from .._campaign.measures import PROBABILITY, SEVERITY, has_severity, measure_of, seen_by
 from .._errors import ConfigError
 from .._registry import KINDS
-from .._results.findings import Assumption
+from .._results.findings import Assumption, Findings
 from .._results.result import Result
+from .._results.wording import quantity
 from .._storage.folder import PLOTS, RESULT
 from .._storage.manifest import Manifest
 from .._storage.results import read_result
+from .canvas import label
 from .command_line import run_command
 from .page import write_page
-from .plot_data import PlotData
-from .ranges import figures_plot
+from .plot_data import About, PlotData
+from .ranges import Row, figures_plot, rows_plot
 from .run_plots import Course, convergence_plot, region_plot
+from .severity_plot import severity_plot
+from .signals_plot import signals_plot
 
 MOST_INPUTS_SHOWN = 15  # of a counterexample
 MOST_OPTION_LETTERS = 300
@@ -30,25 +35,43 @@ def write_run_report(folder: Path) -> None:
     """From the stored files, even straight after the run, so that a rebuilt report is the same."""
     result = read_result(folder / RESULT)
     plot_data, lack = _plot_data(folder, result)
-    course, empirical = Course.of(result), result.tightest("upper", "empirical")
-    empirical_upper = None if empirical == result.upper else empirical  # where a certified bound has the first place
+    about, measure = plot_data.about if plot_data else About(), measure_of(result)
+    shown, other = seen_by(result, measure), PROBABILITY if measure == SEVERITY else SEVERITY
+    course, empirical = Course.of(result), shown.tightest("upper", "empirical")
+    empirical_upper = None if empirical == shown.upper else empirical  # where a certified bound has the first place
+    unit = f", in {label(about.units[SEVERITY], 30)}" if measure == SEVERITY and about.units.get(SEVERITY) else ""
+    limit = result.decision.limit if result.decision else None
     write_page(
         folder,
         "run.html",
         result=result,
+        measure=measure,
+        shown=shown,
+        other=seen_by(result, other) if has_severity(result) else None,
+        about=about,
         plot_data=plot_data,
         lack=lack,
         meanings=MEANINGS,
         course=course,
         empirical_upper=empirical_upper,
         counterexamples={name: _counterexample(each) for name, each in result.assumptions.items()},
-        figures_plot=figures_plot(result, empirical_upper, result.decision.limit if result.decision else None),
+        figures_plot=figures_plot(shown, empirical_upper, limit, quantity(measure) + unit),
+        criteria_plot=rows_plot(_criterion_rows(result), "probability of breaking the criterion"),
+        severity_plot=severity_plot(result.severity_curve, about.units),
+        signals_plot=signals_plot(plot_data.recorded if plot_data else None, about.units),
         convergence_plot=convergence_plot(result, course, plot_data),
-        region_plot=region_plot(plot_data.panels if plot_data else []),
+        region_plot=region_plot(plot_data.panels if plot_data else [], about),
         command=plot_data.command if plot_data else _spelt_out_command(folder),
         plugins={kind: _plugin(result.options[kind]) for kind in KINDS if kind in result.options},
         settings={name: value for name, value in result.options.items() if name not in KINDS and value is not None},
     )
+
+
+def _criterion_rows(result: Result) -> list[Row]:
+    """One with no figure has no row, where it would read as 0."""
+    known = {name: each for name, each in result.criteria.items() if each}
+    rows = [Row(name, [Findings(status=result.status, estimate=each)], []) for name, each in known.items()]
+    return rows if len(rows) > 1 else []
 
 
 def _plot_data(folder: Path, result: Result) -> tuple[PlotData | None, str]:

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._results.result import Result
-from .canvas import AMBER, BLUE, GREY, INK, PALE, RED, Decades, as_svg, dots, figure_of, label, panels
-from .plot_data import Panel, PlotData
+from .canvas import AMBER, BLUE, GREY, INK, PALE, RED, Decades, as_svg, dots, figure_of, panels, with_unit
+from .plot_data import About, Panel, PlotData
 from .ranges import marks
 
 WIDE = 100  # positive values that span this ratio get a logarithmic axis
@@ -43,9 +43,16 @@ def convergence_plot(result: Result, course: Course | None, plot_data: PlotData 
     if plot_data and steps:
         calls, values = np.array([*steps, [plot_data.calls, steps[-1][1]]]).T
         made[-1].step(calls, values, where="post", color=INK, linewidth=1.4)
-        quantity = "likeliest failure (deviations)" if plot_data.nearest_failure else "lowest margin"
+        quantity = (
+            "likeliest failure (deviations)" if plot_data.nearest_failure else f"lowest {_margin(plot_data.about)}"
+        )
         made[-1].set(xlabel="calls", ylabel=quantity, xlim=(0, plot_data.calls))
     return figure_of(made[0])
+
+
+def _margin(about: About) -> str:
+    """Several criteria are each divided by their usual margin, and one keeps its own unit."""
+    return "margin / usual margin" if len(about.criteria) > 1 else with_unit("margin", about.units)
 
 
 def _draw_course(axes: Axes, course: Course, result: Result) -> None:
@@ -70,21 +77,23 @@ def _draw_course(axes: Axes, course: Course, result: Result) -> None:
 
 
 @as_svg
-def region_plot(shown: list[Panel]) -> Figure | None:
+def region_plot(shown: list[Panel], about: About) -> Figure | None:
     if not shown:
         return None
     made = panels(len(shown), 3.4)
     for axes, panel in zip(made, shown, strict=True):
-        _draw_panel(axes, panel)
+        _draw_panel(axes, panel, about)
     return figure_of(made[0])
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _draw_panel(axes: Axes, panel: Panel, about: About) -> None:
     groups = [panel.safe, panel.failing, panel.faults, panel.ways, [panel.median] if panel.median else []]
     places = [np.array(group, dtype=float).reshape(-1, 2) for group in groups]
     for column, side in enumerate("xy"):
-        values, name = np.vstack(places)[:, column], label(panel.labels[column], 36)
+        values, name = np.vstack(places)[:, column], with_unit(panel.labels[column], about.units, 36)
         is_input = panel.kind == "inputs" or (panel.kind == "margin" and side == "x")
+        if panel.kind != "inputs" and side == "y":
+            name = _margin(about)
         if is_input and len(values) and 0 < values.min() < values.max() / WIDE:
             scale, name = Decades(values), f"{name} (log scale)"
             scale.apply(axes, side, form="g")

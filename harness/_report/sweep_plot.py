@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._campaign.jobs import Job
+from .._results.wording import quantity
 from .canvas import GREY, RED, Decades, as_svg, figure_of, label, panels
 from .ranges import marks
 
@@ -23,9 +24,10 @@ def colours_of(jobs: Sequence[Job]) -> dict[str, str]:
 
 
 @as_svg
-def sweep_plot(jobs: Sequence[Job], option: str, swept: Sequence[str]) -> Figure | None:
+def sweep_plot(jobs: Sequence[Job], option: str, swept: Sequence[str], measure: str) -> Figure | None:
     colours, jobs = colours_of(jobs), [job for job in jobs if job.result and option in job.options]
-    results = [job.result for job in jobs if job.result]
+    jobs = [job for job in jobs if job.measure == measure]
+    results = [job.measured for job in jobs if job.measured]
     values = [each.value for result in results for each in (result.estimate, result.upper) if each]
     if len(jobs) <= MOST_WITH_INTERVALS:
         values += [end for result in results if result.estimate for end in result.estimate.interval]
@@ -56,7 +58,7 @@ def sweep_plot(jobs: Sequence[Job], option: str, swept: Sequence[str]) -> Figure
         size = 5.5 if len(jobs) <= MOST_WITH_INTERVALS else 2.5
         marks(axes, [x for x, _ in group], [y for _, y in group], shape, colour, firm, size)
     scale.apply(axes, "y")
-    axes.set_ylabel("failure probability (log scale)")
+    axes.set_ylabel(f"{quantity(measure)} (log scale)")
     return figure_of(axes)
 
 

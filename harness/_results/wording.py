@@ -127,3 +127,25 @@ def naive_calls(estimate: Estimate) -> float | None:
         return None
     calls = (estimate.value / estimate.std_error) * (1 - estimate.value) / estimate.std_error
     return calls if math.isfinite(calls) else None
+
+
+def quantity(measure: str) -> str:
+    return "expected severity" if measure == "severity" else "failure probability"
+
+
+def total_quantity(measure: str) -> str:
+    return "severity" if measure == "severity" else "failures"
+
+
+def reason_about(measure: str, verdict: Verdict, decision: Decision) -> str:
+    """A limit is on the probability unless the clause says otherwise."""
+    return f"{'for the expected severity, ' * (measure == 'severity')}{reason(verdict, decision)}"
+
+
+def interval(estimate: Estimate, confidence: float) -> str:
+    return f"{percent(confidence)} interval {rounded_down(estimate.interval[0])} to {rounded_up(estimate.interval[1])}"
+
+
+def printable(text: str) -> str:
+    """A user's text, without what a terminal would obey."""
+    return "".join(each if each.isprintable() else " " for each in text)

@@ -161,7 +161,8 @@ class RunFolder(Folder):
             self.write(WEIGHTS, encoded_weights(result.failure_sample, job.scenario))
         self.write_json(RESULT, result.to_dict())
         with warn_on_failure(self.path / PLOTS):
-            self.write(PLOTS, collect_plot_data(result, job.scenario, job.history, job.command()).encoded())
+            plot_data = collect_plot_data(result, job.scenario, job.history, job.command(), job.journal, job.signals)
+            self.write(PLOTS, plot_data.encoded())
         self.ensure_report()
 
     def revise(self, result: Result) -> Result:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .formula import Formula
 from .grammar import Window
-from .outputs import Outputs
+from .outputs import TIME, Outputs
 from .reading import TINY, Reading, Truth
 
 __all__ = ["TINY", "Criterion", "Judgement", "Quantity"]
@@ -60,6 +60,14 @@ class Criterion:
             {first + row: cause for first, each in blocks.items() for row, cause in each.causes.items()},
         )
 
+    def moment(self, named: Outputs) -> float | None:
+        """When the one call in `named` broke it: a time, or without `time` the index of a sample.
+
+        None if it holds, or if what is broken is a condition on numbers.
+        """
+        with np.errstate(all="ignore"):
+            return _moment(Reading(named), self.formula.tree)
+
     def _judged(self, named: Outputs) -> Judgement:
         reading = Reading(named)
         with np.errstate(all="ignore"):
@@ -106,6 +114,37 @@ class Quantity:
         values = reading.at_once(value.numbers, value, remedy)[:, 0]
         undecided = np.isnan(values) | reading.causes.overruled(np.False_)
         return np.where(undecided, np.nan, values), reading.causes.of(undecided) if undecided.any() else {}
+
+
+def _moment(reading: Reading, tree: Any) -> float | None:
+    """That of the conjunct which is broken first."""
+    broken = [each for each in _conjuncts(tree) if np.max(reading.truth(each).high) < 0]
+    return min((found for each in broken if (found := _moment_of_conjunct(reading, each)) is not None), default=None)
+
+
+def _moment_of_conjunct(reading: Reading, tree: Any) -> float | None:
+    rule, children, node = tree.data, tree.children, type(tree)
+    if rule in ("either", "implies"):  # broken once its last alternative is
+        first = node("denial", children[:1]) if rule == "implies" else children[0]
+        moments = [_moment(reading, each) for each in (first, *children[1:])]
+        return max((each for each in moments if each is not None), default=None)
+    if rule == "denial" and children[0].data == "always":
+        rule, children = "eventually", children[0].children
+    if rule not in ("always", "eventually", "until"):
+        return None
+    window, bodies = children[0], [reading.truth(each, along=True) for each in children[1:]]
+    if not (lengths := [int(each.lengths[0]) for each in bodies if each.lengths is not None]):
+        return None
+    clock = reading.named.signals.get(TIME)
+    time = clock.of_call(0) if clock is not None and clock.lengths[0] else np.arange(max(lengths))
+    end = float(min(time[0] + window.end, time[-1]))
+    if rule == "eventually":
+        return end
+    # The least index of a broken sample is found as a robustness is, so the window has the same tolerance.
+    indices = np.where(bodies[0].high < 0, np.arange(max(lengths), dtype=float)[None], np.inf)
+    within = window if rule == "always" else Window(0.0, window.end)
+    index = reading.stretches(within, [Truth(indices, indices, np.array([max(lengths)]))], 1)[0].high[0, 0]
+    return float(time[int(index)]) if index < len(time) else end if rule == "until" else None
 
 
 def _grouped(tree: Any) -> _Group:

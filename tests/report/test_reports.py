@@ -25,6 +25,7 @@ from harness._run.orchestrator import execute
 from harness._storage.folder import Folder
 from tests.helpers import Q, figures, half_space, normal_scenario
 
+from . import closing
 from .files import plot_data_of, stored, text_of
 
 NAME = "<script>alert(1)</script>"
@@ -148,6 +149,25 @@ def test_a_browser_shows_a_moved_campaign_and_follows_its_links(campaign, page, 
     page.locator("#jobs a").nth(1).click()
     page.wait_for_url((moved / "1/report.html").as_uri())
     assert page.locator("h2").first.inner_text() == "Undecided" and "Next:" in page.inner_text("#verdict")
+
+
+def test_a_browser_shows_severity_criteria_and_signals_with_names_as_text(page, tmp_path):
+    options = {"estimator": "naive_mc", "budget": 600, "measure": "severity", "require": 0.1}
+    result = harness.run(closing.scenario(), out=tmp_path, **options)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert_drawn(page, "#figures", "#exceedance", "#criteria", "#signals")
+    assert result.severity.value < 0.1 < result.lower.value and page.locator("h2").first.inner_text() == "Pass"
+    assert "For the expected severity" in page.inner_text("#verdict") and page.locator("#bounded").count() == 1
+    assert page.locator("#figures .card b").nth(1).inner_text() == f"{result.severity.value:.2e}"
+    assert page.locator("#probability .card b").nth(1).inner_text() == f"{result.estimate.value:.2e}"
+    assert "expected severity (log scale)" in page.locator("#figures svg text").all_text_contents()
+    assert "empirical" in page.locator("#exceedance svg text").all_text_contents()
+    assert page.inner_text("#description") == closing.ODD
+    row = page.locator("#criteria tbody tr").first.inner_text()
+    assert all(each in row for each in (closing.ODD, "always(gap > 0)", f"{result.criteria[closing.ODD].value:.2e}"))
+    texts = page.locator("#signals svg text").all_text_contents()
+    assert {"gap ($m$)", "time (s)", "<b>$far$", f"{closing.ODD} broken at 4 s"} <= set(texts)
+    assert {"speed ($m$/s)", "margin / usual margin"} <= set(page.locator("#region svg text").all_text_contents())
 
 
 def test_a_report_states_the_distributions_and_their_correlation(tmp_path):

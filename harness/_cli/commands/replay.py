@@ -1,4 +1,4 @@
-"""Simulate a saved failure again, confirm its margin, and plot it if the scenario offers a trace."""
+"""Simulate a saved failure again, confirm its margin, and plot its signals or the scenario's trace."""
 
 import argparse
 import math
@@ -7,12 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._errors import ConfigError, RunError
+from ..._errors import ConfigError, RunError, brief
 from ..._evaluation.seeds import takes_seeds
-from ..._evaluation.simulator import Batch, Simulator
+from ..._evaluation.simulator import Batch, Outcome, Simulator
 from ..._registry import Registry
+from ..._report.signals import Call, breaches_of, recorded
+from ..._results.wording import printable
 from ..._run.restore import scenario_of, surroundings
 from ..._scenario.layout import in_brief
+from ..._scenario.outputs import TIME
+from ..._scenario.scenario import Scenario
 from ..._storage.failures import Failures, read_failures
 from ..._storage.fingerprint import Fingerprint
 from ..._storage.folder import FAILURES, Folder
@@ -38,11 +42,13 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         scenario = scenario_of(manifest, Registry(files))
         if (columns := len(scenario.layout.columns)) != len(values):
             raise ConfigError(f"The scenario now has {columns} inputs, and the run had {len(values)}. Restore it.")
-        print(f"{scenario.name}: failure {row:,} of the {len(failures.margins):,} saved, most likely first\n")
+        print(
+            f"{printable(scenario.name)}: failure {row:,} of the {len(failures.margins):,} saved, most likely first\n"
+        )
         named = list(scenario.layout.named(values).items())
         width = max(len(name) for name, _ in named[:MOST_INPUTS_SHOWN])
         for name, value in named[:MOST_INPUTS_SHOWN]:
-            print(f"  {name:{width}}  {in_brief(value, 6)}")
+            print(printable(f"  {name:{width}}  {in_brief(value, 6)} {(scenario.units or {}).get(name, '')}").rstrip())
         print(f"  and {len(named) - MOST_INPUTS_SHOWN:,} more\n" if len(named) > MOST_INPUTS_SHOWN else "")
         if not scenario._validity.allows(values[None])[0]:
             raise ConfigError("The scenario no longer allows these inputs. Restore its `where`.")
@@ -54,8 +60,9 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
             raise RunError(f"The replay raised {outcome.error}. The saved margin is {saved:.6g}.")
         margin = float(outcome.margins[0])
         print(f"Saved margin     {saved:.6g}{f'  with seed {seed}' * seeded}\nReplayed margin  {margin:.6g}")
+        title = f"{scenario.name}: failure {row}, margin {margin:.3g}"
+        _show_outputs(scenario, values, outcome, folder, title)
         if scenario.trace:
-            title = f"{scenario.name}: failure {row}, margin {margin:.3g}"
             folder.write(PLOT, trace_png(scenario.trace(values.copy(), int(seed)), title))
             print(f"Trajectories     {folder.path / PLOT}")
     # A huge margin that marks a crash must not make the tolerance hide a real change.
@@ -67,6 +74,27 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         )
     print("Confirmed: the failure replays.")
     return ExitCode.DONE
+
+
+def _show_outputs(scenario: Scenario, values: np.ndarray, outcome: Outcome, folder: Folder, title: str) -> None:
+    if (details := outcome.details) is None or details.outputs is None or details.criteria is None:
+        return
+    call, units = Call(details.outputs, values), scenario.units or {}
+    shown = recorded(scenario, call, None, breaches_of(scenario, call, details.criteria[0]))
+    formulas = scenario._judge.stored()["criteria"] if scenario._judge else {}
+    for breach in shown.breaches:
+        name, moment, when = breach.criterion, breach.moment, ""
+        if moment is not None:
+            when = f" at {moment:.6g} {units.get(TIME, 's')}" if shown.timed else f" at sample {moment:.0f}"
+        print(printable(f"Broken           {brief(name)}{when}: {brief(formulas[name] or 'a function', 240)}"))
+    if shown.breaches and details.severity is not None and math.isfinite(details.severity[0]):
+        print(f"Severity         {details.severity[0]:.6g}")
+    if shown.panels and not scenario.trace:
+        from ..._report.signals_plot import signals_png  # imports Matplotlib
+
+        folder.write(PLOT, signals_png(shown, units, title))
+        left_out = f", without {shown.panels_left_out:,} more" * bool(shown.panels_left_out)
+        print(f"Signals          {folder.path / PLOT}{left_out}")
 
 
 def _failures_in(folder: Path, row: int) -> Failures:

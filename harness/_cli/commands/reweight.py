@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..._campaign.measures import has_severity
 from ..._results.reweighting import reweighted
-from ..._results.wording import percent, rounded_down, rounded_up
+from ..._results.wording import interval
 from ..._run.stored_run import StoredRun, load
 from ..._scenario.inputs_file import read_inputs
 from ..outcome import ExitCode
@@ -30,12 +31,13 @@ def perform(arguments: argparse.Namespace) -> ExitCode:
         others["correlation"] = {"inputs": list(file.inputs), "matrix": given} if isinstance(given, list) else given
     estimate, own = reweighted(result, run.basis, file.inputs, result.confidence, **others), result.estimate
     assert own
-    low, high = rounded_down(estimate.interval[0]), rounded_up(estimate.interval[1])
     rows = [
-        ("Estimate", f"{estimate.value:.2e}  {percent(result.confidence)} interval {low} to {high}"),
+        ("Estimate", f"{estimate.value:.2e}  {interval(estimate, result.confidence)}"),
         ("The run's", f"{own.value:.2e}  which the change multiplies by {estimate.value / own.value:.3g}"),
         ("Correlation", "as in the run" if "correlation" not in others else "as in the file" if given else "none"),
         ("Note", NOTE if estimate.std_error else "This is exact if the simulator is repeatable."),
     ]
+    if has_severity(result):
+        rows.insert(0, ("Measure", "the failure probability. The expected severity is not reweighted."))
     print("\n".join([f"{result.scenario}: reweighted to {arguments.inputs}, with no new call", "", *laid_out(rows)]))
     return ExitCode.DONE
