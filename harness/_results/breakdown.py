@@ -90,7 +90,7 @@ def _with_criteria(findings: Findings, names: list[str], history: History, weigh
         if figure is None and history.broken[column]:
             warnings.append(f"Calls broke {echo(name)}, but too few to weigh. Use {BY_DEFAULT}, or a larger budget.")
         elif figure is None and overall:
-            notes.append(f"No call broke {echo(name)}, which does not show that none can. The upper bound covers it.")
+            notes.append(f"No call broke {echo(name)}, which does not show that none can. Its probability is at most that of failure.")
         if count := history.undecided[column]:
             warnings.append(
                 f"In {count:,} call(s) that broke another criterion, {echo(name)} was undecided, as when a crash ends "

@@ -22,7 +22,7 @@ MOSTLY_MILD = (
 )
 UNBOUNDED = (
     "A certified upper bound needs a severity of at most 1, and one of {:.3g} was seen. Divide the severity and the "
-    "limit by the greatest possible severity; or accept an empirical bound with evidence=empirical."
+    "limit by the greatest possible severity; or accept an empirical bound from {} with evidence=empirical."
 )
 
 
@@ -65,7 +65,7 @@ def judged(
     if measure == "severity" and greatest is None:
         return verdict, replace(decision, advice="Give every failure a severity: see the warnings.")
     if measure == "severity" and greatest and greatest > 1 and not (estimate and estimate.value > limit):
-        return verdict, replace(decision, advice=UNBOUNDED.format(greatest))
+        return verdict, replace(decision, advice=UNBOUNDED.format(greatest, BY_DEFAULT))
     overall = of_probability.estimate
     if measure == "severity" and overall and estimate and estimate.interval[1] <= limit < overall.value:
         naive = _rounded_up(_naive_calls(estimate.value, limit, confidence))
@@ -88,14 +88,14 @@ def advice(findings: Findings, limit: float, calls: int, confidence: float) -> s
     if estimate and estimate.value > 0 and estimate.interval[1] > limit and findings.status == "complete":
         gap = max(abs(estimate.value - limit), estimate.std_error)
         budget = _rounded_up(max(4, (3 * estimate.std_error / gap) ** 2) * calls)
-        return f"The probability is too near the limit to tell. Try budget={budget}, or improve the system."
+        return f"The estimate is too near the limit to tell. Try budget={budget}, or improve the system."
     return _advice_to_pass(findings, limit, calls, confidence)
 
 
 def _advice_to_pass(findings: Findings, limit: float, calls: int, confidence: float) -> str:
     upper, guess = findings.upper, findings.estimate.value if findings.estimate else 0.0
     naive_calls = _naive_calls(guess, limit, confidence)
-    naive = f"certify it with no assumption by {BY_COUNTING} budget={_rounded_up(naive_calls)}"
+    naive = f"certify it with no declaration by {BY_COUNTING} budget={_rounded_up(naive_calls)}"
     untested = {name for name, each in findings.assumptions.items() if each.verdict == "untested"}
     if (
         upper is None
