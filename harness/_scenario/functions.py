@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .recording import is_frame
 
 Causes = dict[int, str]
 
+ROUNDING = 1e-4  # relative, by which a result in single precision may depend on the size of its batch
+
 
 @dataclass(frozen=True)
 class Calls:
@@ -21,6 +24,61 @@ class Calls:
     returned: list[Any]
     named: list[dict[str, Any]]
     batch: bool = False
+
+    @cached_property
+    def flags(self) -> dict[str, Any]:
+        """Those of a batch."""
+        return _flags(self.named[0]) if self.batch else {}
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """What a function that is written for a batch gets. The `own` names have a row for each call."""
+
+    content: dict[str, Any]
+    returned: Any
+    own: set[str]
+
+    @classmethod
+    def of(cls, named: Outputs, calls: Calls) -> "_Batch":
+        given = calls.named[0]
+        arrays = dict(named.values) | {name: each.samples for name, each in named.signals.items()}
+        shared = {name: np.asarray(each) for name, each in given.items() if name == TIME and np.ndim(each) == 1}
+        content = given | arrays | shared | calls.flags
+        own = {name for name, each in content.items() if getattr(each, "shape", ())[:1] == (named.count,)}
+        return cls(content, calls.returned[0], own - (set(shared) - set(named.values)))
+
+    def of_row(self, row: int) -> tuple[dict[str, Any], Any]:
+        """The `content` and what was `returned`, for a batch of this call alone."""
+        content = {name: each[row : row + 1] if name in self.own else each for name, each in self.content.items()}
+        return content, self.returned[row : row + 1] if is_frame(self.returned) else None
+
+
+class _Elementwise(np.lib.mixins.NDArrayOperatorsMixin):
+    """A value for each call, which raises an error on any operation that could mix the calls."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        is_plain = method == "__call__" and ufunc.signature is None and ufunc.nout == 1 and not options
+        return self._applied(ufunc, operands) if is_plain else NotImplemented
+
+    def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
+        is_plain = function in (np.where, np.clip) and len(operands) == 3 and not options
+        return self._applied(function, operands) if is_plain else NotImplemented
+
+    def __array__(self, *_: Any, **__: Any) -> np.ndarray:
+        raise TypeError("Not an array.")
+
+    def __bool__(self) -> bool:
+        raise TypeError("Not one value.")
+
+    @staticmethod
+    def _applied(function: Callable[..., np.ndarray], operands: tuple[Any, ...]) -> Any:
+        if not all(isinstance(each, _Elementwise) or np.ndim(each) == 0 for each in operands):
+            return NotImplemented
+        return _Elementwise(function(*(each.values if isinstance(each, _Elementwise) else each for each in operands)))
 
 
 class _Reading(Mapping[str, Any]):
@@ -72,13 +130,13 @@ class UserFunction:
     ) -> tuple[np.ndarray, Causes, Causes]:
         """Also why a result is NaN, and what was wrong with the outputs that were read, by position in `rows`."""
         results, causes, read = np.full(len(rows), np.nan), Causes(), [set[str]()] * len(rows)
-        if calls and calls.batch and (whole := self._of_batch(named, calls)):
-            results, read = reduce(whole[0])[rows], [whole[1]] * len(rows)
+        if calls and calls.batch and len(rows) and (whole := self._of_batch(named, calls, rows)):
+            results, read = reduce(whole[0]), [whole[1]] * len(rows)
         else:
             for at, row in enumerate(rows.tolist()):
                 own = calls.named[row] if calls and not calls.batch else {}
                 try:
-                    content = own | named.of_call(row) | _flags(own)
+                    content = own | _of_row(named, calls, row) | _flags(own)
                     result, read[at] = self._called(content, calls.returned[row] if calls and own else None)
                 except HarnessError:
                     raise
@@ -96,28 +154,40 @@ class UserFunction:
         }
         return results, causes, flaws
 
-    def _of_batch(self, named: Outputs, calls: Calls) -> tuple[np.ndarray, set[str]] | None:
-        """None for a function that is written for one call."""
-        arrays = dict(named.values) | {name: each.samples for name, each in named.signals.items()}
-        own = {name: np.asarray(each) for name, each in calls.named[0].items() if name == TIME and np.ndim(each) == 1}
-        content = calls.named[0] | arrays | own | _flags(calls.named[0])
-        # With as many calls as times, one result for each time would look like one for each call.
-        unclear = any(each.samples.shape[1] == named.count or np.ptp(each.lengths) for each in named.signals.values())
-        if unclear and named.count > 1 and self._is_for_one_call(named):
-            return None
-        try:
-            result, read = self._called(content, calls.returned[0])
-        except HarnessError:
-            raise
-        except Exception:
-            return None
-        return (result.reshape(named.count, -1), read) if result.shape[:1] == (named.count,) else None
+    def _of_batch(self, named: Outputs, calls: Calls, rows: np.ndarray) -> tuple[np.ndarray, set[str]] | None:
+        """Results, (rows, any), or None if the function is to be called for one call at a time.
 
-    def _is_for_one_call(self, named: Outputs) -> bool:
+        One that is written for a call, such as `gap.max() - limit`, may well run on a batch, and then mixes its calls.
+        """
+        values = {name: _Elementwise(each == 1 if name in calls.flags else each) for name, each in named.values.items()}
+        whole = self._tried(dict.fromkeys([*calls.named[0], *named.signals]) | values)
+        if whole and whole[1] <= set(values) and whole[0].shape == (named.count,):
+            return whole[0][rows, None], whole[1]
+        batch, tried = _Batch.of(named, calls), rows[[0, len(rows) // 2, -1]].tolist()
+
+        def of_one(row: int) -> np.ndarray | None:
+            found = self._tried(*batch.of_row(row))
+            return found[0] if found and found[0].shape[:1] == (1,) else None
+
+        for row in tried:
+            if alone := self._tried(_of_row(named, calls, row)):
+                if alone[0].size == 1 or (one := of_one(row)) is None or one.ndim > 1:
+                    return None
+                break
+        if not ((whole := self._tried(batch.content, batch.returned)) and whole[0].shape[:1] == (named.count,)):
+            return None
+        results = whole[0].reshape(named.count, -1)
+        if any((one := of_one(row)) is not None and not _agree(one.ravel(), results[row]) for row in tried):
+            singly = [of_one(row) for row in rows.tolist()]
+            known = [each.ravel() for each in singly if each is not None]
+            return (np.array(known), whole[1]) if len(known) == len(rows) and len({*map(len, known)}) == 1 else None
+        return results[rows], whole[1]
+
+    def _tried(self, content: Mapping[str, Any], returned: Any = None) -> tuple[np.ndarray, set[str]] | None:
         try:
-            return self._called(named.of_call(0), None)[0].ndim == 0
-        except Exception:
-            return False
+            return self._called(content, returned)
+        except Exception:  # it is raised again if no other way of calling the function works
+            return None
 
     def _called(self, content: Mapping[str, Any], returned: Any) -> tuple[np.ndarray, set[str]]:
         reading = _Reading(content)
@@ -125,9 +195,10 @@ class UserFunction:
             if len(self._needed) > 1 or (self._needed and self._needed[0] in content):
                 result = self._function(*(reading[name] for name in self._needed))
             elif is_frame(returned):
-                result, reading.read = self._function(returned.copy()), set(map(str, returned.columns))
+                result = self._of_frame(returned.copy(), reading)
             else:
                 result = self._function(reading)
+        result = result.values if isinstance(result, _Elementwise) else result
         array = np.asarray(np.nan if result is None else result)
         if array.dtype.kind not in "biuf":
             raise ConfigError(
@@ -135,6 +206,27 @@ class UserFunction:
                 "fails at 0 or less, and may instead return True for a pass."
             )
         return array, reading.read
+
+    def _of_frame(self, frame: Any, reading: _Reading) -> Any:
+        """An input, or a `time` that is the index, becomes a column once the function asks for it."""
+        reading.read |= set(map(str, frame.columns))
+        while True:
+            try:
+                return self._function(frame.copy())
+            except KeyError as error:
+                if not (error.args and isinstance(name := error.args[0], str)) or name in frame or name not in reading:
+                    raise
+                frame[name] = reading[name]
+
+
+def _of_row(named: Outputs, calls: Calls | None, row: int) -> dict[str, Any]:
+    content = named.of_call(row)
+    flags = calls.flags if calls else {}
+    return content | {name: content[name] == 1 for name in flags if name in content}
+
+
+def _agree(one: np.ndarray, other: np.ndarray) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, rtol=ROUNDING, atol=0, equal_nan=True)
 
 
 def _flags(own: Mapping[str, Any]) -> dict[str, Any]:

@@ -236,13 +236,22 @@ class Reading:
             problem = f"The comparison of {echo(name)} has a label on one side and a number on the other."
             mixed = (labelled != _is_label(other)) & ~unknown
             self.causes.mistake(_rows(mixed, lengths), f"{problem} Put labels in quotes, and numbers without.")
-            self._check_spelling(one, other)
-            self._check_spelling(other, one)
+            self._check_spelling(one, other, lengths)
+            self._check_spelling(other, one, lengths)
         return _blurred(exact, unknown, lengths, name)
 
-    def _check_spelling(self, value: Value, quoted: Value) -> None:
-        known = self.named.labels.get(value.name)
-        if known and not quoted.name and quoted.labels is not None and (label := quoted.labels.item()) not in known:
+    def _check_spelling(self, value: Value, quoted: Value, lengths: np.ndarray | None) -> None:
+        if quoted.name or quoted.labels is None or value.labels is None:
+            return
+        known, label = self.named.labels.get(value.name), quoted.labels.item()
+        if not known:
+            for seen in sorted(each for each in set(value.labels.flat) if each and _is_misspelt(each, label)):
+                problem = (
+                    f"{echo(value.name)} is {echo(seen)}, which differs from {echo(label)} only in case or spaces."
+                )
+                remedy = "Spell both alike, or if they are different labels, write the criterion as a function."
+                self.causes.mistake(_rows(np.equal(value.labels, seen), lengths), f"{problem} {remedy}")
+        elif label not in known:
             hint = nearest(label, [str(each) for each in known])
             self.causes.mistake(True, f"{echo(value.name)} is never {echo(label)}. {hint}")
 
@@ -350,6 +359,12 @@ def _out_of_order(time: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     broken = ~np.isfinite(time)
     broken[:, 1:] |= time[:, 1:] < time[:, :-1]
     return _rows(broken, lengths) & (lengths > 0)
+
+
+def _is_misspelt(one: str, other: str) -> bool:
+    """Single letters, such as a gear or a light's state, may be told apart by their case."""
+    plain = [each.strip().casefold() if len(each.strip()) > 1 else each.strip() for each in (one, other)]
+    return one != other and plain[0] == plain[1]
 
 
 def _is_label(value: Value) -> Any:

@@ -200,3 +200,74 @@ def test_a_wrong_declaration_is_refused(options, message):
 def test_a_mistake_ends_the_run_at_its_first_calls(scenario, message):
     with pytest.raises(ConfigError, match=message):
         harness.run(scenario, budget=1000)
+
+
+def with_values(inputs):
+    gap = many(inputs)["gap"]
+    return many(inputs) | {"last": gap[:, -1], "near": gap[:, -1] < 1, "close": gap < 1}
+
+
+FOR_ONE_CALL = {
+    "reduced beside a number": lambda gap, speed: gap.max() - 3 * speed,
+    "as a flag": lambda gap, speed: gap.max() > 3 * speed,
+    "sliced": lambda gap, speed: gap[:2].min() - speed,
+    "a signal less a number": lambda gap, speed: gap - speed,
+    "several": lambda last, speed: [last, speed - 2],
+    "numbers in a list": lambda last, speed, start: np.max([last, speed]) - start / 2,
+    "flags": lambda near, close: ~near & (~close).all(),
+    "arithmetic": lambda last, near: np.where(~near, np.sqrt(abs(last)), -1),
+}
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 5])
+@pytest.mark.parametrize("name", FOR_ONE_CALL)
+def test_a_function_for_one_call_never_mixes_the_calls_of_a_batch(name, count):
+    def alone(inputs):
+        outputs = with_values({name: np.array([each]) for name, each in inputs.items()})
+        return {name: each if name == "time" else each[0] for name, each in outputs.items()}
+
+    expected = scenario_of(alone, FOR_ONE_CALL[name]).margin(ROWS[-count:])
+    assert scenario_of(with_values, FOR_ONE_CALL[name], vectorized=True).margin(ROWS[-count:]) == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize(
+    "severity",
+    [
+        lambda gap, speed: gap.max() * speed,
+        lambda gap, speed: gap[:, 0].max() * speed,
+        lambda gap, speed: np.column_stack([gap, gap]).max(axis=1) * speed,
+    ],
+)
+def test_a_severity_depends_on_its_own_call_alone(severity):
+    scenario = Scenario("test", INPUTS, simulate=many, vectorized=True, criteria="speed < 0", severity=severity)
+    assert scenario.margin.judged(ROWS).details.severity == pytest.approx(ROWS[:, 0] * ROWS[:, 1])
+
+
+def test_arithmetic_on_numbers_runs_once_for_a_batch():
+    seen = []
+    scenario_of(with_values, lambda last: seen.append(last) or 2 * last, vectorized=True).margin(ROWS)
+    assert len(seen) == 1
+
+
+def test_a_function_of_a_frame_can_read_inputs_and_the_index():
+    scenario = scenario_of(FORMS["indexed frame"][0], lambda out: out["gap"][out["time"] < 0.6] - out["start"].max())
+    assert scenario.margin(ROWS) == pytest.approx(-0.5 * ROWS[:, 1])
+
+
+def test_failures_that_all_cost_nothing_leave_room_for_one_that_does():
+    scenario = Scenario("test", INPUTS, simulate=many, vectorized=True, criteria="speed < 4", severity="start > 20")
+    severity = harness.run(scenario, estimator="naive_mc", budget=200).severity
+    assert severity.value == 0 < severity.interval[1]
+
+
+@pytest.mark.parametrize("as_signal", [False, True])
+@pytest.mark.parametrize(
+    ("label", "quoted", "is_judged"),
+    [("CRASH", "crash", False), ("crash  ", "crash", False), ("cruise", "crash", True), ("G", "g", True)],
+)
+def test_a_label_that_is_spelt_otherwise_than_in_the_formula_is_not_safe(label, quoted, is_judged, as_signal):
+    outputs = {"mode": ["idle", label] if as_signal else label}
+    scenario = scenario_of(lambda inputs: outputs, f"{'always' * as_signal}(mode != '{quoted}')")
+    assert (scenario.margin(ROWS) > 0).tolist() == [is_judged] * len(ROWS)
