@@ -15,6 +15,7 @@ from .._scenario.scenario import Scenario
 from ..statistics.weights import effective_size, weighted_mean
 from .findings import Estimate, Exceedance, FailureSample, Findings
 from .looks import CLEAR_GAP
+from .severity import BOUNDED_SEVERITY
 
 Lookup = Callable[[np.ndarray], Samples]  # the calls at some points
 
@@ -87,10 +88,13 @@ def _with_criteria(findings: Findings, names: list[str], history: History, weigh
         elif overall is not None and overall.value == 0:
             derived = overall
         criteria[name] = figure = own or derived
-        if figure is None and history.broken[column]:
+        if figure is None and overall and history.broken[column]:
             warnings.append(f"Calls broke {echo(name)}, but too few to weigh. Use {BY_DEFAULT}, or a larger budget.")
         elif figure is None and overall:
-            notes.append(f"No call broke {echo(name)}, which does not show that none can. Its probability is at most that of failure.")
+            notes.append(
+                f"No call broke {echo(name)}, which does not show that none can. Its probability is at most that of "
+                "failure."
+            )
         if count := history.undecided[column]:
             warnings.append(
                 f"In {count:,} call(s) that broke another criterion, {echo(name)} was undecided, as when a crash ends "
@@ -109,12 +113,17 @@ def _with_severity(findings: Findings, history: History, weighted: _Weighted | N
     derived = None
     if weighted:
         rated = weighted.failures.severity
-        derived = weighted.times(np.nan_to_num(rated, nan=worst), greatest, ~np.isnan(rated))
+        derived = weighted.times(np.nan_to_num(rated, nan=worst), greatest or worst, ~np.isnan(rated))
     elif overall and overall.value == 0:
         derived = replace(overall, interval=(0.0, worst * overall.interval[1]))
     if derived and overall and (weighted.whole if weighted else not overall.std_error) and not history.unrated:
         ends = {"lower": derived.interval[0] * (1 - 1e-9), "upper": derived.interval[1] * (1 + 1e-9)}
         bounds = [replace(each, value=ends[each.side or "upper"]) for each in findings.every_bound()]
+        if weighted and weighted.failures.faulty.any():  # nothing limits what a fault would have cost
+            bounds = [
+                each if each.side == "lower" else replace(each, assumes=(*each.assumes, BOUNDED_SEVERITY))
+                for each in bounds
+            ]
     if own and derived and _is_far_below(own, derived):
         own, status = None, "not_converged"
         warnings.append(f"The expected severity has not converged: its search missed severe failures. {RAISE}")
@@ -124,7 +133,7 @@ def _with_severity(findings: Findings, history: History, weighted: _Weighted | N
             "which gets no upper bound."
         )
     severity = None if history.unrated == history.failure_count > 0 else own or derived
-    if severity is None and history.failure_count > history.unrated:
+    if severity is None and overall and history.failure_count > history.unrated:
         warnings.append(f"This run kept too few weighted failures for an expected severity. Use {BY_DEFAULT}.")
     return replace(
         findings,

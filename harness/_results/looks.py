@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from .findings import Bound, Estimate, Findings
 from .result import Result
+from .severity import BOUNDED_SEVERITY
 from .wording import percent
 
 CLEAR_GAP = 4.0  # standard errors by which two estimates must differ to contradict each other
@@ -70,6 +71,7 @@ def pooled(findings: Findings, calls: int, earlier: Result, faults: int = 0, nea
     new, old = findings.estimate, earlier.estimate
     carried = [bound for bound in earlier.bounds if bound.grade == "certified" and stands(bound)]
     findings = findings.with_bounds([*findings.every_bound(), *carried])
+    findings = _with_earlier_severity_bounds(findings, earlier, faults)
     if new and (lower := findings.lower) and new.value + CLEAR_GAP * new.std_error < lower.value:
         warning = "The estimate has not converged: it lies below the certified lower bound. Raise the budget."
         findings = replace(findings, status="not_converged", warnings=[*findings.warnings, warning])
@@ -94,6 +96,18 @@ def pooled(findings: Findings, calls: int, earlier: Result, faults: int = 0, nea
     ]
     without = None if without is None else estimate.value * (without / new.value if new.value else 1.0)
     return replace(findings.with_bounds(bounds), estimate=estimate, estimate_without_faults=without)
+
+
+def _with_earlier_severity_bounds(findings: Findings, earlier: Result, faults: int) -> Findings:
+    """The certified ones that rest on no declaration. Those that do follow from the probability's bounds."""
+    carried = [
+        each
+        for each in earlier.severity_bounds
+        if each.grade == "certified"
+        and set(each.assumes) <= {BOUNDED_SEVERITY}
+        and (each.side == "lower" or faults <= earlier.faults)
+    ]
+    return replace(findings, severity_bounds=[*findings.severity_bounds, *carried])
 
 
 def _with_earlier_breakdown(findings: Findings, earlier: Result, most_weight: float) -> Findings:

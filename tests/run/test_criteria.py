@@ -10,6 +10,8 @@ from scipy import integrate, stats
 import harness
 from benchmarks.criteria import Problem, figures
 from harness import ConfigError, Scenario
+from harness._results.looks import pooled
+from harness._results.severity import reconciled
 from harness.statistics.means import bounded_upper
 
 from ..helpers import Q
@@ -137,3 +139,19 @@ def test_the_bound_on_a_bounded_mean_holds(values):
     uppers = np.array([bounded_upper(size * count, 300, 0.05) for count in range(301)])
     assert stats.binom.pmf(np.arange(301), 300, chance)[uppers < size * chance].sum() <= 0.05
     assert uppers[0] == pytest.approx(1 - 0.05 ** (1 / 300))
+
+
+@pytest.mark.parametrize(("cost", "assumes"), [(0.5, [True]), (2, [])])
+def test_the_exact_severity_is_bounded_only_by_assumption_where_a_call_is_a_fault(cost, assumes):
+    def simulate(inputs):
+        return {"load": np.nan if inputs["a"] == 5 else inputs["a"]}
+
+    scenario = Scenario("die", {"a": stats.randint(1, 7)}, simulate=simulate, criteria="load < 5", severity=str(cost))
+    bounds = harness.run(scenario, estimator="exhaustive").severity_bounds
+    assert ["severity <= 1" in each.assumes for each in bounds if each.side == "upper"] == assumes
+
+
+def test_an_extension_keeps_the_certified_bounds_on_severity():
+    earlier = harness.run(common(), estimator="naive_mc", budget=5000)
+    extended = reconciled(pooled(replace(earlier, severity_bounds=[]), 100, earlier))
+    assert extended.severity_bounds == earlier.severity_bounds and len(earlier.severity_bounds) == 2
