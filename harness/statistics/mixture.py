@@ -50,7 +50,10 @@ class Gaussian:
         return Gaussian(self.mean, self.axes, np.maximum(factor * self.variances, least), self.bulk)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        noise = rng.standard_normal((count, len(self.mean)))
+        return self.of_noise(rng.standard_normal((count, len(self.mean))))
+
+    def of_noise(self, noise: np.ndarray) -> np.ndarray:
+        """The draws that standard normal ones, (n, d), give."""
         stretch = np.sqrt(self.variances) - np.sqrt(self.bulk)
         return self.mean + np.sqrt(self.bulk) * noise + (noise @ self.axes * stretch) @ self.axes.T
 
