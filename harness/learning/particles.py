@@ -99,3 +99,8 @@ def starts_among(failures: np.ndarray, count: int, rng: np.random.Generator) -> 
     by_distance = np.argsort(np.linalg.norm(failures, axis=1), kind="stable")
     nearest = by_distance[(len(failures) * rng.random(count) ** NEARNESS).astype(int)]
     return failures[np.where(rng.random(count) < EVEN_SHARE, even, nearest)]
+
+
+def depths(model: Model, points: np.ndarray) -> np.ndarray:
+    """About how many deviations each point lies outside the predicted failure set."""
+    return -model.score(points) / np.maximum(np.linalg.norm(model.gradient(points), axis=1), 1e-12)

@@ -10,6 +10,7 @@ from ..geometry.steps import Steps
 from ..statistics.fitting import fit_mixture
 from ..statistics.mixture import Gaussian, Mixture, Proposal, Shifts, squared_norms
 from ..statistics.weights import effective_size, relative, systematic_sample
+from .choice import planes_of
 from .particles import settle, starts_among, unit_vectors
 from .strata import Stratified
 from .surrogate import Model
@@ -19,6 +20,7 @@ MOVES = 60
 MOST_COMPONENTS, MOST_IN_A_STRATUM = 8, 3
 POINTS_PER_INPUT = 8  # that each component needs
 MOST_TANGENTS = 64
+HEDGE = 0.25  # a power on the modes' probabilities, so that one that is underrated still gets draws
 PILOT_DRAWS = 8000
 FITTED_POINTS = 3000
 MOST_VALUES = 4_000_000  # numbers in one array of particles or pilot draws
@@ -30,6 +32,17 @@ def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator, s
     `failures`, (n, d), are simulated failures in standard coordinates. Each region that holds one
     keeps a share of the mixture, whatever the model makes of it.
     """
+    if (planes := planes_of(model)) is None:
+        return _on_particles(model, failures, rng, steps)
+    dimension, nearest = planes.normals.shape[1], float(planes.distances.min())
+    wide = Gaussian.round(np.zeros(dimension), 1 + 1.5 * nearest**2 / dimension)
+    modes = Mixture([planes.shifts(0.85), planes.shifts(HEDGE, nearest + 0.5), wide], np.array([0.75, 0.22, 0.03]))
+    if model is planes or not len(failures):
+        return modes
+    return Mixture([modes, _on_particles(model, failures, rng, steps)], np.array([0.6, 0.4]))
+
+
+def _on_particles(model: Model, failures: np.ndarray, rng: np.random.Generator, steps: Steps | None) -> Mixture:
     dimension = failures.shape[1]
     rows = MOST_VALUES // dimension
     particles = settle(model, starts_among(failures, min(PARTICLES, rows), rng), 1.0, MOVES, rng)

@@ -7,8 +7,11 @@ import numpy as np
 from harness import Scenario
 from harness.hookspecs import Evaluator, Samples
 from harness.learning.particles import climb, settle, starts_among
-from harness.learning.surrogate import Surrogate, surrogate_for, within
+from harness.learning.choice import planes_of, surrogate_for
+from harness.learning.proposal import HEDGE
+from harness.learning.surrogate import Surrogate, within
 
+from .._kinds import kinds_of
 from .._widening import widen
 
 WIDE_SHARE = 0.3
@@ -32,11 +35,11 @@ class Boundary:
 
     def explore(self, evaluator: Evaluator, calls: int, rng: np.random.Generator) -> Samples:
         scenario, earlier = evaluator.scenario, len(evaluator.earlier)
-        samples = evaluator.earlier + widen(evaluator, int(WIDE_SHARE * calls), rng)
-        surrogate = surrogate_for(scenario.dimension, scenario.transform.steps(), rng)
+        samples = evaluator.earlier + widen(evaluator, max(int(WIDE_SHARE * calls) - earlier // 2, calls // 10), rng)
+        surrogate = surrogate_for(kinds_of(scenario), scenario.transform.steps(), rng)
         for rounds_left in range(ROUNDS, 0, -1):
             count = (earlier + calls - len(samples)) // rounds_left
-            surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
+            surrogate.learn(samples.points, samples.margins, TRAINING_STEPS, samples.parts)
             points = _next_points(scenario, surrogate, samples, count, rng)
             samples += evaluator.evaluate(points[scenario.is_valid(points)])
         return samples[earlier:]
@@ -45,6 +48,8 @@ class Boundary:
 def _next_points(
     scenario: Scenario, surrogate: Surrogate, samples: Samples, count: int, rng: np.random.Generator
 ) -> np.ndarray:
+    if (planes := planes_of(surrogate.slope)) is not None:  # its design points are known, so nothing need climb
+        return planes.shifts(HEDGE, float(planes.distances.min()) + 0.5).draw(count, rng)
     dimension, is_valid = samples.points.shape[1], scenario.is_valid if scenario.restricted else None
     climbers = int(CLIMBER_SHARE * count) if samples.failed.any() else count
     starts = scenario.transform.steps().varied(rng.standard_normal((climbers, dimension)), rng)

@@ -3,7 +3,7 @@ import pytest
 import torch
 from torch.nn import functional
 
-from harness.learning import surrogate
+from harness.learning import perceptron
 from harness.learning.backprop import backpropagate
 from harness.learning.network import Network
 from harness.learning.particles import settle
@@ -18,7 +18,7 @@ def test_gradients_match_pytorch():
         rng.standard_normal((50, 3)),
         np.column_stack([rng.random(50) < 0.5, rng.standard_normal(50)]),
     )
-    backpropagate(network, inputs, targets, surrogate.loss_slopes, gradients)
+    backpropagate(network, inputs, targets, perceptron.loss_slopes, gradients)
 
     layers = [[torch.tensor(array, requires_grad=True) for array in layer] for layer in network.layers]
     values = x = torch.tensor(inputs, requires_grad=True)
@@ -26,9 +26,9 @@ def test_gradients_match_pytorch():
         values = (values.relu() if depth else values) @ weights + biases
     [input_slopes] = torch.autograd.grad(values[:, 1].sum(), x, retain_graph=True)
     label, margin = torch.tensor(targets).T
-    loss = functional.binary_cross_entropy_with_logits(surrogate.LOGIT_SCALE * values[:, 0], label)
+    loss = functional.binary_cross_entropy_with_logits(perceptron.LOGIT_SCALE * values[:, 0], label)
     (
-        loss + surrogate.MARGIN_WEIGHT * functional.smooth_l1_loss(values[:, 1], margin, beta=surrogate.HUBER_WIDTH)
+        loss + perceptron.MARGIN_WEIGHT * functional.smooth_l1_loss(values[:, 1], margin, beta=perceptron.HUBER_WIDTH)
     ).backward()
 
     np.testing.assert_allclose(network(inputs), values.detach(), atol=1e-12)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from harness.hookspecs import BlindSpot, Run, Samples
-from harness.learning.particles import starts_among
+from harness.learning.particles import depths, starts_among
 from harness.learning.surrogate import Model
 from harness.statistics.blind_spot import blind_spots
 
@@ -99,7 +99,7 @@ def _depth(model: Model | None, points: np.ndarray) -> np.ndarray:
     """About how many deviations each point lies outside the learned set. With no set, the nearer count as deeper."""
     if model is None:
         return EXPLAINED + 1 / (1 + np.linalg.norm(points, axis=1))
-    return -model.score(points) / np.maximum(np.linalg.norm(model.gradient(points), axis=1), 1e-12)
+    return depths(model, points)
 
 
 def _widened(run: Run, model: Model | None, spread: float, calls: int) -> tuple[Samples, list[tuple[float, int]]]:

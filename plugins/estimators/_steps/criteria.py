@@ -9,6 +9,7 @@ from harness.hookspecs import Estimate, Findings, Run, Samples
 from .estimation import importance_rounds
 from .severity import estimate_severity
 from .stages import LEAST_NEW_CALLS, TRAINING_STEPS, Evidence, explore, explore_and_learn, has_boundary, trained_on
+from .survey import survey_and_explore
 from .steering import recheck_calls, recheck_reused
 
 LEAST_AIMED = 150  # calls, with fewer of which the rounds for one figure are too short to learn from
@@ -19,7 +20,7 @@ def explore_each(run: Run, calls: int) -> Evidence:
     """Stage 1 for one criterion after another, each starting from the calls of those before it."""
     count = len(run.scenario.criterion_names)
     if count < 2 or calls // count < LEAST_NEW_CALLS:
-        return explore_and_learn(run, calls)
+        return survey_and_explore(run, calls)
     samples, hints, rechecks = run.evaluator.earlier, {}, recheck_calls(run) // count
     for column in range(count):
         share = run.evaluator.of_criterion(column, calls // count + rechecks, samples)
@@ -64,7 +65,7 @@ def estimate_aims(run: Run, evidence: Evidence, calls: int) -> Findings:
     criteria = _estimate_criteria(run, evidence, aims)
     found = estimate_severity(run, evidence, aims.calls) if aims.severity else Findings()
     if len(evidence.samples) > seen:
-        evidence.surrogate.learn(evidence.samples.points, evidence.samples.margins, TRAINING_STEPS)
+        evidence.learn()
     return replace(found, criteria=criteria.criteria, warnings=criteria.warnings + found.warnings)
 
 

@@ -22,6 +22,7 @@ WINDOW_SHARE = 0.12  # of the calls, which show the margin within any windows
 # Past any of these, the interval is not to be trusted.
 WORST_RELATIVE_ERROR = 0.25
 WORST_OUTER_RATIO = 20.0  # of the set that holds the missed failures, to the estimate
+WORST_UNSEEN = 2.0  # of the failures that widened draws show the classifier to miss, to those that it knows
 LEAST_AGREEMENT = 1e-4  # the p-value of the rounds' having one mean
 
 
@@ -39,7 +40,7 @@ class Estimation:
 
 
 def importance_rounds(run: Run, evidence: Evidence, calls: int) -> Estimation:
-    if not has_boundary(evidence.samples):  # naive draws are the best left
+    if not (has_boundary(evidence.samples) or evidence.ladder):  # naive draws are the best left
         run.evaluator.announce("drawing from the input distribution")
         count = Count.of(naive := run.evaluator.draw(calls, run.rng))
         evidence.samples += naive.simulated()
@@ -79,6 +80,10 @@ def space_of(run: Run, folded: Callable[[np.ndarray], np.ndarray]) -> Space:
 def unfolded_rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: int) -> list[Round]:
     """They run in the unfolded coordinates, which have a surrogate of their own if there is any window."""
     space, surrogate = space_of(run, unfolding.folded), evidence.surrogate
+    if evidence.ladder and not evidence.windows:
+        climbed = [evidence.ladder.climb(space, calls // len(ROUND_WEIGHTS), run.rng) for _ in ROUND_WEIGHTS]
+        evidence.samples += Samples.joined([samples for _, samples in climbed]).simulated()
+        return [each for each, _ in climbed]
     if evidence.windows:
         shown = run.evaluator.evaluate(draws_within(evidence.windows, math.ceil(WINDOW_SHARE * calls), run.rng))
         evidence.samples, calls = evidence.samples + shown.simulated(), calls - len(shown)
@@ -94,6 +99,7 @@ def unfolded_rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: i
 def outer_bound(rounds: list[Round], estimate: Estimate, confidence: float) -> Bound:
     """Deep-PrAE UB, with its threshold set from samples."""
     outer = min(float(rounds[-1].outer.value + ndtri(confidence) * rounds[-1].outer.error), 1.0)
+    outer = min(outer * (1 + rounds[-1].unseen), 1.0)
     return Bound(max(outer, estimate.interval[1]), "empirical", (), "calibrated_classifier", side="upper")
 
 
@@ -117,10 +123,10 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
     freedom = len(counted) - 1
 
     # A rare large term is usually absent from a sample, and its variance with it. One more is allowed for.
-    largest = float(sizes.max())
+    largest, unseen = float(sizes.max()), rounds[-1].unseen
     deviations = -float(ndtri((1 - confidence) / 2))
     reach = deviations * error * math.sqrt(min(max(scatter / freedom, 1), 100))
-    interval = (min(max(value - reach, 0.0), 1.0), min(value + reach + largest, 1.0))
+    interval = (min(max(value - reach, 0.0), 1.0), min((value + reach + largest) * (1 + unseen), 1.0))
     shown = [
         {"value": each.estimate.value, "std_error": each.estimate.error, "weight": weight}
         for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)
@@ -135,7 +141,9 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
         for weight, mean in zip(ROUND_WEIGHTS.tolist(), (each.estimate for each in rounds), strict=True)
     ]
     findings = Findings(estimate=estimate, estimate_without_faults=without_faults, convergence=course)
-    findings = judged(replace(findings, diagnostics={"rounds": shown}), sizes)
+    findings = judged(replace(findings, diagnostics={"rounds": shown, "unseen_share": unseen}), sizes)
+    if unseen > WORST_UNSEEN:
+        return not_converged(findings, "new failure modes keep turning up. Raise the budget.")
     if error > WORST_RELATIVE_ERROR * value:
         return not_converged(findings, f"its relative error is {error / value:.0%}. Raise the budget.")
     if rounds[-1].outer.value > WORST_OUTER_RATIO * value:

@@ -13,16 +13,22 @@ import numpy as np
 
 from harness.geometry.steps import Steps
 from harness.hookspecs import FailureSample, Samples
+from harness.learning.choice import MANY_INPUTS
 from harness.learning.proposal import fit_proposal
 from harness.learning.surrogate import Model, Surrogate, within
+from harness.statistics.even import even_draws
 from harness.statistics.means import Mean
+from harness.statistics.mixture import Proposal
 from harness.statistics.weights import inclusion_chances, systematic_sample
+
+from .unseen import checking_calls, unseen_share
 
 # Fixed beforehand, which keeps the sum unbiased. The first two only show the classifier its mistakes.
 ROUND_WEIGHTS = np.array([0.0, 0.0, 0.16, 0.24, 0.28, 0.32])
 DOUBTS, TRAINING_STEPS = (0.02, 0.2, 0.8), (150, 350, 700)  # a classifier that erred more trains longer
-CANDIDATES_PER_CALL = 40
-LEAST_CANDIDATES = 20_000
+CANDIDATES_PER_CALL = 25
+LEAST_CANDIDATES = 10_000
+REPLICATES, EVEN_PER_CANDIDATE = 4, 0.6  # independent sets of even draws for the learned set's probability, and their size
 MOST_VALUES = 10_000_000  # numbers in one round's candidates
 PLAIN_SHARE = 0.2  # of the calls, made whatever the classifier says
 FIRST_DOUBT = 0.5  # the share of the probability taken to be misclassified, until a round measures it
@@ -43,6 +49,7 @@ class Round:
     real: float  # the probabilities of the real failures and of the faults, from the simulated draws alone
     faulty: float
     failures: FailureSample  # the simulated ones, whose weights add up to about the probability
+    unseen: float = 0.0  # how much the classifier misses among widened draws, as a share of what it knows
 
 
 @dataclass(frozen=True)
@@ -59,20 +66,27 @@ def screened_rounds(
 ) -> tuple[list[Round], Samples]:
     """Spend `calls` in rounds, retraining between them. `surrogate` has learned from a failure in `samples`."""
     rounds: list[Round] = []
+    checking = checking_calls(calls) if samples.points.shape[1] >= MANY_INPUTS else 0
+    calls -= checking
     for rounds_left in range(len(ROUND_WEIGHTS), 0, -1):
         doubt = rounds[-1].doubt if rounds else FIRST_DOUBT
         if rounds:
-            surrogate.learn(samples.points, samples.margins, int(np.interp(doubt, DOUBTS, TRAINING_STEPS)))
-        outcome, simulated = screen(space, surrogate.classifier, samples, calls // rounds_left, doubt, rng)
+            surrogate.learn(samples.points, samples.margins, int(np.interp(doubt, DOUBTS, TRAINING_STEPS)), samples.parts)
+        counts = bool(ROUND_WEIGHTS[len(rounds)])
+        outcome, simulated = screen(space, surrogate.classifier, samples, calls // rounds_left, doubt, counts, rng)
         rounds.append(outcome)
         samples, calls = samples + simulated.simulated(), calls - len(simulated)
+    if checking:
+        dimension = samples.points.shape[1]
+        unseen, checked = unseen_share(space.simulate, space.is_valid, surrogate.classifier, dimension, checking, rng)
+        rounds[-1], samples = replace(rounds[-1], unseen=unseen), samples + checked.simulated()
     return rounds, samples
 
 
 def screen(
-    space: Space, model: Model, known: Samples, calls: int, doubt: float, rng: np.random.Generator
+    space: Space, model: Model, known: Samples, calls: int, doubt: float, counts: bool, rng: np.random.Generator
 ) -> tuple[Round, Samples]:
-    """One round, and the points that it asked for."""
+    """One round, and the points that it asked for. One that `counts` integrates the learned set with care."""
     proposal = fit_proposal(within(model, space.is_valid), known.points[known.failed], rng, space.steps)
     wanted = max(CANDIDATES_PER_CALL * calls, LEAST_CANDIDATES)
     count = max(min(wanted, MOST_VALUES // known.points.shape[1]), 2 * calls)
@@ -93,6 +107,14 @@ def screen(
     terms = weights * predicted
     terms[chosen] += mistakes
     estimate = Mean.of(terms)
+    if counts:
+        learned = _learned_mass(proposal, within(model, space.is_valid), int(EVEN_PER_CANDIDATE * count), rng)
+        corrections = np.zeros(count)
+        corrections[chosen] = mistakes
+        # Few mistakes may be seen, so their variance allows for one more among the draws nearest to the boundary.
+        nearest = np.argsort(np.abs(scores[chosen]), kind="stable")[: len(chosen) // 10 + 1]
+        correction, another = Mean.of(corrections), float((weights[chosen] / chances)[nearest].mean()) / count
+        estimate = Mean(learned.value + correction.value, math.hypot(learned.error, correction.error, another), count)
 
     failures = np.vstack([known.points[known.failed], simulated.points[simulated.failed]])
     failure_weights = np.exp(-proposal.log_ratio(failures))
@@ -111,6 +133,13 @@ def screen(
         doubt=max(misclassified / estimate.value, LEAST_DOUBT) if misclassified < estimate.value else 1.0,
     )
     return outcome, simulated
+
+
+def _learned_mass(proposal: Proposal, model: Model, count: int, rng: np.random.Generator) -> Mean:
+    def mass(points: np.ndarray) -> float:
+        return float(np.exp(-proposal.log_ratio(points[model.score(points) > 0])).sum()) / len(points)
+
+    return Mean.of(np.array([mass(even_draws(proposal, count, rng)) for _ in range(REPLICATES)]))
 
 
 def _outer(weights: np.ndarray, scores: np.ndarray, allowances: np.ndarray, failure_scores: np.ndarray) -> Mean:

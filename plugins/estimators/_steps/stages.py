@@ -6,10 +6,13 @@ import numpy as np
 
 from harness import ConfigError, RunError, Scenario
 from harness.hookspecs import Assumption, BlindSpot, DesignPoint, Findings, Run, Samples
-from harness.learning.surrogate import Surrogate, surrogate_for
+from harness.learning.choice import surrogate_for
+from harness.learning.surrogate import Surrogate
 
+from ..._kinds import kinds_of
 from .audit import AUDIT_SHARE, check_monotone, probe
 from .blind_search import blind_search_calls, search_blindly
+from .ladder import Ladder
 from .steering import recheck_calls, recheck_reused
 from .windows import Window
 
@@ -28,6 +31,10 @@ class Evidence:
     blind_spot: BlindSpot | None = None
     windows: list[Window] = field(default_factory=list)
     hints: dict[int, Samples] = field(default_factory=dict)  # from reused calls, for each of several criteria
+    ladder: Ladder | None = None  # which takes the surrogate's place in Stage 2, if no surrogate fits
+
+    def learn(self) -> None:
+        self.surrogate.learn(self.samples.points, self.samples.margins, TRAINING_STEPS, self.samples.parts)
 
 
 def need_budget(run: Run) -> None:
@@ -60,8 +67,10 @@ def explore_and_learn(run: Run, calls: int) -> Evidence:
 
 def trained_on(run: Run, samples: Samples, hints: Samples | None = None) -> Surrogate:
     hinted = (hints.points, hints.margins) if hints else None
-    surrogate = surrogate_for(samples.points.shape[1], run.scenario.transform.steps(), run.rng, hinted)
-    surrogate.learn(samples.points, samples.margins, TRAINING_STEPS)
+    kinds = kinds_of(run.scenario)
+    kinds = np.append(kinds, kinds.max() + 1 + np.arange(samples.points.shape[1] - len(kinds)))  # of added coordinates
+    surrogate = surrogate_for(kinds, run.scenario.transform.steps(), run.rng, hinted)
+    surrogate.learn(samples.points, samples.margins, TRAINING_STEPS, samples.parts)
     return surrogate
 
 
@@ -86,7 +95,7 @@ def audit(run: Run, evidence: Evidence, names: list[str]) -> None:
         evidence.samples, verdicts = probe(run, evidence.samples, evidence.surrogate.classifier, names)
         evidence.assumptions |= verdicts | check_monotone(run.scenario, evidence.samples)
     if found.failed.any():
-        evidence.surrogate.learn(evidence.samples.points, evidence.samples.margins, TRAINING_STEPS)
+        evidence.learn()
 
 
 def has_boundary(samples: Samples) -> bool:

@@ -1,0 +1,57 @@
+"""Learns each part of the margin on its own, by a sparse plane through the calls at which that part is lowest."""
+
+import numpy as np
+
+from .planes import Planes
+from .surrogate import Model
+
+ROWS_PER_INPUT, LEAST_ROWS = 5, 150
+MOST_WORK = 3e9  # multiplications; past this only the parts that came nearest to failing are fitted
+SIGNIFICANT = 2.5  # standard errors, below which a slope is 0
+OUTLYING = 2.0  # usual misses, past which a point counts for less, as one beyond a thin mode should
+
+
+class PartPlanes:
+    classifier: Model
+    slope: Model
+
+    def learn(self, points: np.ndarray, margins: np.ndarray, steps: int, parts: np.ndarray | None = None) -> None:
+        dimension = points.shape[1]
+        parts = margins[:, None] if parts is None else parts
+        parts = np.where(np.isfinite(parts), parts, np.inf)
+        count = min(max(ROWS_PER_INPUT * dimension, LEAST_ROWS), len(points))
+        norms = np.linalg.norm(points, axis=1)
+        remoteness = np.maximum(norms / np.median(norms), 1)
+        lowest, usual = np.partition(parts, (1, len(parts) // 2), axis=0)[[1, len(parts) // 2]]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            nearness = np.nan_to_num(lowest / np.abs(usual), nan=np.inf, posinf=np.inf)
+        planes = []
+        for part in parts.T[np.argsort(nearness, kind="stable")[: int(MOST_WORK / count / dimension**2) + 1]]:
+            rows = np.argsort(np.maximum(part, 0) + (remoteness - 1) * _spread(part), kind="stable")[:count]
+            if len(rows := rows[np.isfinite(part[rows])]) > dimension + 5 and np.ptp(part[rows]):
+                planes.append(_plane(points[rows], -part[rows].astype(float), remoteness[rows] ** -4))
+        fitted = np.array(planes or [np.append(np.zeros(dimension), -1)])
+        fitted /= np.maximum(np.linalg.norm(fitted[:, :-1], axis=1, keepdims=True), 1e-3 * np.abs(fitted[:, -1:]) + 1e-300)
+        self.classifier = self.slope = Planes(fitted[:, :-1].astype(np.float32), fitted[:, -1].astype(np.float32))
+
+
+def _spread(part: np.ndarray) -> float:
+    finite = part[np.isfinite(part)]
+    return float(np.subtract(*np.quantile(finite, [0.75, 0.05]))) if len(finite) else 0.0
+
+
+def _plane(points: np.ndarray, targets: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    """Slopes and the offset, (d + 1,), by reweighted least squares."""
+    terms = np.column_stack([points, np.ones(len(points))])
+    kept, weights = np.ones(terms.shape[1], dtype=bool), odds / np.hypot(1, targets / (np.median(np.abs(targets)) or 1))
+    odds = weights
+    for _ in range(4):
+        weighted = terms[:, kept].T * weights
+        inverse = np.linalg.inv(weighted @ terms[:, kept] + 1e-6 * np.eye(kept.sum()))
+        fitted = np.zeros(len(kept))
+        fitted[kept] = inverse @ (weighted @ targets)
+        misses = np.abs(terms @ fitted - targets)
+        noise = float(weights @ np.square(misses)) / max(len(points) - kept.sum(), 1)
+        kept[kept] = np.abs(fitted[kept]) >= SIGNIFICANT * np.sqrt(noise * np.abs(inverse.diagonal()))
+        kept[-1], weights = True, odds / (1 + np.square(misses / (OUTLYING * np.median(misses) + 1e-300)))
+    return fitted

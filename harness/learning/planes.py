@@ -1,0 +1,48 @@
+"""A failure set that is a union of half-spaces, one for each failure mode."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ..statistics.mixture import Shifts
+from ..statistics.weights import relative
+
+CHUNK = 2048  # rows scored at once
+FARTHEST = 38.0  # deviations
+BEYOND = 0.15  # deviations; about how far past its design point a mode's failures lie
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Predicts a failure where any of `normals`, (k, d), times the point, plus its `offset`, (k,), is above 0."""
+
+    normals: np.ndarray
+    offsets: np.ndarray
+
+    def score(self, points: np.ndarray) -> np.ndarray:
+        chunks = (points[start : start + CHUNK] for start in range(0, max(len(points), 1), CHUNK))
+        return np.concatenate([self._scores(chunk).max(axis=1) for chunk in chunks]).astype(float)
+
+    def gradient(self, points: np.ndarray) -> np.ndarray:
+        return self.normals[self._scores(points).argmax(axis=1)].astype(float)
+
+    def _scores(self, points: np.ndarray) -> np.ndarray:
+        return points.astype(self.normals.dtype, copy=False) @ self.normals.T + self.offsets
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return np.maximum(np.linalg.norm(self.normals.astype(float), axis=1), 1e-12)
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """Of each mode's design point, (k,)."""
+        return np.clip(-self.offsets / self._lengths, 0, FARTHEST)
+
+    def shifts(self, power: float, farthest: float = FARTHEST) -> Shifts:
+        """A Gaussian at each design point, or at `farthest` toward it. Shares go by this `power` of the probability."""
+        shares = relative(power * log_ndtr(-self.distances))
+        kept = shares > 1e-6
+        centres = self.normals * ((np.minimum(self.distances, farthest) + BEYOND) / self._lengths)[:, None]
+        return Shifts(centres[kept], shares[kept] / shares[kept].sum())

@@ -1,0 +1,73 @@
+"""The first calls on many inputs. They show early whether a surrogate can learn the margin, or the ladder must serve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from harness.hookspecs import Run, Samples
+from harness.learning.choice import MANY_INPUTS, MOST_INPUTS
+
+from ..._kinds import kinds_of
+from .ladder import Ladder
+from .screening import Space
+from .stages import LEAST_NEW_CALLS, Evidence, explore, explore_and_learn, trained_on
+
+SHARE, LEAST_CALLS, MOST_CALLS = 0.5, 280, 3000  # of Stage 1
+PILOT = 40  # calls
+AXIS_SHARE = 0.3  # of the survey, which is the ladder's first batch
+SPREADS = (1.0, 2.4)  # each of many modes is the nearest somewhere within these, and few draws pass through a thin one
+PLATEAU = 0.05  # the most of the margins' range that their lower part spans, if it is flat
+POOR_FIT = 0.3
+SPIKY = 4.0  # standard errors by which some input's extremes lower the margin more than its slope would
+RUNGS = 5  # batches of the ladder in Stage 1
+
+
+def survey_and_explore(run: Run, calls: int) -> Evidence:
+    """Stage 1. With few inputs, or calls to start from, it is just the sampler's."""
+    evaluator, scenario, first = run.evaluator, run.scenario, run.evaluator.calls
+    count = int(np.clip(SHARE * calls, LEAST_CALLS, MOST_CALLS))
+    if not MANY_INPUTS <= scenario.dimension <= MOST_INPUTS or count > calls or evaluator.earlier or evaluator.reused:
+        return explore_and_learn(run, calls)
+    evaluator.announce("Stage 1: surveying")
+    samples = _widened(run, PILOT)
+    if not _is_flat(samples):
+        ladder, space = Ladder(kinds_of(scenario)), Space(evaluator.evaluate)
+        spikes = ladder.climb(space, int(AXIS_SHARE * count), run.rng)[1].simulated()
+        samples = Samples.joined([samples, _widened(run, count - (evaluator.calls - first)), spikes])
+        evidence = Evidence(samples, trained_on(run, samples))
+        left = calls - (evaluator.calls - first)
+        print("SURVEY", np.round(getattr(evidence.surrogate, "misfits", 0), 3), round(_spikiness(samples), 1), end=" ") # DEBUG
+        if getattr(evidence.surrogate, "misfit", 0.0) > POOR_FIT and _spikiness(samples) > SPIKY:
+            for _ in range(RUNGS if left >= LEAST_NEW_CALLS else 0):
+                evidence.samples += ladder.climb(space, left // RUNGS, run.rng)[1].simulated()
+            evidence.learn()
+            return replace(evidence, ladder=ladder)
+    left = max(calls - (evaluator.calls - first), LEAST_NEW_CALLS)
+    share = evaluator.of_criterion(None, left, samples)
+    samples = explore(replace(run, evaluator=share), left)
+    return Evidence(samples, trained_on(run, samples))
+
+
+def _widened(run: Run, count: int) -> Samples:
+    return run.evaluator.evaluate(run.scenario.valid_draws(count, run.rng, run.rng.uniform(*SPREADS, count)))
+
+
+def _is_flat(samples: Samples) -> bool:
+    """Whether the margin says little until it is about to fail, as a flag does."""
+    margins = samples.without_faults().margins
+    if len(margins := margins[np.isfinite(margins)]) < PILOT // 2:
+        return True
+    low, middle, high = np.quantile(margins, [0.15, 0.45, 0.9])
+    return bool(middle - low <= PLATEAU * (high - low))
+
+
+def _spikiness(samples: Samples) -> float:
+    """The greatest t statistic for an input's being extreme on one side, beside a plane through the margins' ranks."""
+    from scipy.stats import rankdata
+
+    points, ranks = samples.points, rankdata(samples.margins)
+    terms = np.column_stack([np.ones(len(points)), np.linalg.norm(points, axis=1), points])
+    extremes = np.hstack([np.maximum(points - 1, 0), np.maximum(-points - 1, 0)])
+    both = np.column_stack([ranks, extremes])
+    misses, *others = (both - terms @ np.linalg.lstsq(terms, both)[0]).T
+    return float(max(-(each @ misses) / (np.linalg.norm(each) * misses.std() + 1e-300) for each in others))
