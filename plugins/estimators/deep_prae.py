@@ -12,6 +12,7 @@ from ._bound_plan import BAND_INPUTS, plan_bounds
 from ._steps.audit import check_monotone, declared, usable
 from ._steps.criteria import estimate_aims, explore_each, with_aims
 from ._steps.estimation import Estimation, importance_rounds
+from ._steps.few_calls import estimate_with_few_calls, has_few_calls
 from ._steps.stages import Evidence, audit, audit_calls, need_budget, refuted, withheld_warnings
 from ._steps.steering import recheck_calls
 from ._steps.weighted import not_converged
@@ -36,6 +37,8 @@ class DeepPrae(DeepPraeMod):
             raise ConfigError(f"Option estimator.bound_share is {self.bound_share:g}. Give 0.1 to 0.7.")
 
     def estimate(self, run: Run) -> Findings:
+        if has_few_calls(run):
+            return estimate_with_few_calls(run)
         exploring, bounding = self._calls(run)
         evidence = explore_each(run, exploring)
         audit(run, evidence, declared(run.scenario))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from harness.hookspecs import Sampler, hookimpl
 
+from .active import Active
 from .boundary import Boundary
 from .cross_entropy import CrossEntropy
 from .splitting import Splitting
@@ -12,4 +13,10 @@ from .uniform import Uniform
 
 @hookimpl
 def harness_samplers() -> dict[str, Callable[..., Sampler]]:
-    return {"boundary": Boundary, "cross_entropy": CrossEntropy, "splitting": Splitting, "uniform": Uniform}
+    return {
+        "active": Active,
+        "boundary": Boundary,
+        "cross_entropy": CrossEntropy,
+        "splitting": Splitting,
+        "uniform": Uniform,
+    }
