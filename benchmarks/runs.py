@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import islice
@@ -21,27 +21,37 @@ def parser(description: str | None, problems: Sequence[str], seeds: int) -> argp
     arguments.add_argument(
         "--problems", nargs="+", choices=known, default=problems, metavar="NAME", help=", ".join(known)
     )
+    add_run_options(arguments, seeds)
+    return arguments
+
+
+def add_run_options(arguments: argparse.ArgumentParser, seeds: int) -> None:
     arguments.add_argument("--seeds", type=int, default=seeds, help="runs of each problem")
     arguments.add_argument("--first-seed", type=int, default=0)
     arguments.add_argument("--budget", type=int, default=10_000)
     arguments.add_argument("--sampler", default="boundary")
     arguments.add_argument("--solver", default="native")
     arguments.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at a time")
-    return arguments
+
+
+def in_pool(
+    one_run: Callable[..., harness.Result], names: Sequence[str], arguments: argparse.Namespace
+) -> Iterator[tuple[str, list[harness.Result]]]:
+    """Each problem's name and results, as they finish. `one_run` takes (name, seed), and options of `harness.run`."""
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    options = {key: getattr(arguments, key) for key in ("budget", "sampler", "solver")}
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        results = pool.map(partial(one_run, **options), [(name, seed) for name in names for seed in seeds])
+        for name in names:
+            yield name, list(islice(results, len(seeds)))
 
 
 def results_by_problem(
     arguments: argparse.Namespace, estimator: str, declared: bool
 ) -> Iterator[tuple[str, float, list[harness.Result]]]:
     """Each problem's name, true probability and results, as they finish."""
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    options = {key: getattr(arguments, key) for key in ("budget", "sampler", "solver")}
-    one_run = partial(_run, declared=declared, estimator=estimator, **options)
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        results = pool.map(one_run, [(name, seed) for name in arguments.problems for seed in seeds])
-        for name in arguments.problems:
-            truth = BUILT_IN[name][1] if name in BUILT_IN else WRITTEN_OUT[name].probability
-            yield name, truth, list(islice(results, len(seeds)))
+    for name, results in in_pool(partial(_run, declared=declared, estimator=estimator), arguments.problems, arguments):
+        yield name, BUILT_IN[name][1] if name in BUILT_IN else WRITTEN_OUT[name].probability, results
 
 
 def _run(job: tuple[str, int], declared: bool, **options: Any) -> harness.Result:
@@ -51,6 +61,6 @@ def _run(job: tuple[str, int], declared: bool, **options: Any) -> harness.Result
     )
 
 
-def print_row(name: str, *cells: str | float) -> None:
-    texts = (cell if isinstance(cell, str) else f"{cell:.3g}" for cell in cells)
-    print(f"{name:<25}" + "".join(f"{text:>12}" for text in texts), flush=True)
+def print_row(name: str, *cells: str | float, width: int = 25, digits: int = 3) -> None:
+    texts = (cell if isinstance(cell, str) else f"{cell:.{digits}g}" for cell in cells)
+    print(f"{name:<{width}}" + "".join(f"{text:>12}" for text in texts), flush=True)

@@ -85,7 +85,7 @@ def main() -> None:
     parser.add_argument("--sources", help="a folder that keeps the old versions' runs for the next time")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    print_row("problem", "rel. RMSE", "coverage", "silent lows", "unfinished", "fresh RMSE", "unfinished", "ratio")
+    print_row("problem", "rel. RMSE", "coverage", "misleading", "unfinished", "fresh RMSE", "unfinished", "ratio")
     with ProcessPoolExecutor(os.cpu_count()) as pool, tempfile.TemporaryDirectory() as scratch:
         for name in arguments.only or (EXTENDED if arguments.what == "extend" else VERSIONS):
             if arguments.what == "extend":
@@ -93,7 +93,7 @@ def main() -> None:
             else:
                 pair, truth = partial(reusing, name, arguments.budget, arguments.sources or scratch), VERSIONS[name][2]
             ours, fresh = (score(list(results), truth) for results in zip(*pool.map(pair, seeds), strict=True))
-            figures = ours.relative_rmse, ours.coverage, ours.silent_lows, ours.unfinished
+            figures = ours.relative_rmse, ours.coverage, ours.misleading, ours.unfinished
             print_row(name, *figures, fresh.relative_rmse, fresh.unfinished, ours.relative_rmse / fresh.relative_rmse)
 
 
