@@ -1,6 +1,6 @@
 """Picks and combines the kinds of surrogate, by the number of inputs and by their fit to points held back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from .planes import Planes
 from .surrogate import Model, Surrogate, errors
 
 MANY_INPUTS, MOST_INPUTS = 8, 300  # between which a union of planes is tried; its cost grows as their square
-LEAST_POINTS = 100
-GOOD_FIT = 0.45  # the most of the variance in rank that planes may leave unexplained
-PREFERENCE = 1.3  # times the network's misfit, within which planes are kept, as they cover many modes better
+LEAST_POINTS, MOST_RETRIED = 100, 1500
+# Planes cover many modes better, so they are kept below either misfit, if within so many times the network's.
+FITS = ((0.3, 1.3), (0.7, 0.85))
+GROWTH = 1.4  # of the samples, after which planes are tried again if nothing fitted
+PLATEAU = 0.01  # the most of the safe margins' range that a fifth of them spans, if they are flat
 STRAY_DEPTH, LEAST_STRAYS = 1.0, 4  # deviations outside the planes, and failures
 MEMORY = 0.3  # the share of a rival's past mistakes that still counts after a training
 
@@ -26,6 +28,14 @@ def misfit(model: Model, points: np.ndarray, margins: np.ndarray) -> float:
 
     ranks = np.array([rankdata(model.score(points)), rankdata(-margins)])
     return 1 - max(float(np.corrcoef(ranks)[0, 1]), 0.0) ** 2 if np.ptp(ranks, axis=1).all() else 1.0
+
+
+def is_flat(margins: np.ndarray) -> bool:
+    """Whether the margin says little until it is about to fail, as a flag does."""
+    if len(safe := margins[np.isfinite(margins) & (margins > 0)]) < 10:
+        return len(np.unique(margins)) < 10
+    levels = np.quantile(safe, [0.05, 0.15, 0.25, 0.35, 0.45, 0.9])
+    return bool((levels[2:5] - levels[:3]).min() <= PLATEAU * (levels[-1] - levels[0]))
 
 
 @dataclass(frozen=True)
@@ -56,9 +66,12 @@ class Contest:
         self._general, self._kinds, self._rng = general, kinds, rng
         self._unions: list[Surrogate] | None = None
         self._misfits, self._seen, self.misfit = np.zeros(0), 0, 1.0
+        self._heads_misfit = 0.0
+        self._judged = 0  # samples
 
     def learn(self, points: np.ndarray, margins: np.ndarray, steps: int, parts: np.ndarray | None = None) -> None:
-        if self._unions is None:
+        is_open = not self._unions and self.misfit > FITS[0][0] and GROWTH * self._judged < len(points) < MOST_RETRIED
+        if self._unions is None or is_open:
             self._judge(points, margins, steps, parts)
             steps //= 2
         elif len(self._unions) > 1 and len(points) > self._seen + 10:
@@ -67,7 +80,10 @@ class Contest:
         self._seen = len(points)
         for each in self._unions or ():
             each.learn(points, margins, steps, parts)
-        planes = self._unions[int(self._misfits.argmin())].classifier if self._unions else None
+        best = self._unions[int(self._misfits.argmin())] if self._unions else None
+        planes = best.classifier if best else None
+        if isinstance(planes, Planes) and isinstance(best, Heads):  # parts show every mode, however well they fit
+            planes = replace(planes, misfit=self._heads_misfit)
         if isinstance(planes, Planes) and not _lacks_a_mode(planes, points[margins <= 0]):
             self.classifier = self.slope = planes
             return
@@ -77,8 +93,8 @@ class Contest:
             self.classifier = Either(planes, self.classifier)
 
     def _judge(self, points: np.ndarray, margins: np.ndarray, steps: int, parts: np.ndarray | None) -> None:
-        self._unions = []
-        if len(points) < LEAST_POINTS or len(np.unique(margins)) < LEAST_POINTS // 2:
+        self._unions, self._judged = [], len(points)
+        if len(points) < LEAST_POINTS or is_flat(margins):
             return
         held = self._rng.random(len(points)) < 0.2
         unions: list[Surrogate] = [Heads(self._kinds, self._rng), *[PartPlanes()] * (parts is not None)]
@@ -88,10 +104,10 @@ class Contest:
             misfits.append(misfit(each.slope, points[held], margins[held]))
             if misfits[0] < 1e-4:  # a quadratic, most likely, which nothing can better
                 break
-        self.misfit, limit = min(misfits), min(GOOD_FIT, PREFERENCE * misfits[0])
-        if min(misfits[1:], default=1.0) <= limit:
+        self.misfit, best = min(misfits), min(misfits[1:], default=1.0)
+        if any(best <= min(most, factor * misfits[0]) for most, factor in FITS):
             self._unions, self._misfits = unions, np.array(misfits[1:])
-        self.misfits = misfits
+            self._heads_misfit = misfits[1]
 
 
 def _lacks_a_mode(planes: Planes, failures: np.ndarray) -> bool:
@@ -160,7 +176,9 @@ def surrogate_for(
 ) -> Surrogate:
     """`kinds`, (d,), numbers the coordinates so that those of one law are alike."""
     dimension = len(kinds)
-    surrogate: Surrogate = Rivals(dimension, rng, (steps.snapped(hints[0]), hints[1])) if hints else Perceptron(dimension, rng)
+    surrogate: Surrogate = (
+        Rivals(dimension, rng, (steps.snapped(hints[0]), hints[1])) if hints else Perceptron(dimension, rng)
+    )
     if MANY_INPUTS <= dimension <= MOST_INPUTS:
         surrogate = Contest(surrogate, kinds, rng)
     return Stepped(surrogate, steps) if steps else surrogate

@@ -4,6 +4,8 @@ There is a head for each input and sign. Heads on inputs of one law also share w
 modes have in common, and by offset, for a mode that is another one moved along a series.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .backprop import MOMENTUM, SQUARE_MOMENTUM, cosine_schedule
@@ -13,8 +15,12 @@ from .surrogate import Model, in_typical_units
 
 LEAST_FAMILY = 4  # heads, with fewer of which sharing gains nothing
 USUAL_DEPTH = 4.0  # the margin at likely inputs, so that a unit is about one deviation
-FIRST_WEIGHT = 0.5
-RATE, SHARING_RATE, OFFSET_RATE = 0.03, 0.2, 2.0  # the last two are factors: on a sharing head's own weights, and offsets
+FIRST_WEIGHT, LEAST_FIRST_PEAK = 0.5, 0.7
+RATE, SHARING_RATE, OFFSET_RATE = (
+    0.03,
+    0.2,
+    2.0,
+)  # the last two are factors: on a sharing head's own weights, and offsets
 HOTTEST, WARM, COLDEST = 0.25, 0.08, 0.02  # how softly the least head is taken: at first, on retraining, and at the end
 SPARSITY = 1.0  # standard errors of a gradient, below which a weight stays at 0
 SMALL_WEIGHT = 0.05  # past this a weight is hardly shrunk
@@ -40,7 +46,7 @@ class Heads:
         self._places = (families * 2 * dimension + dimension - inputs)[:, None] + np.arange(dimension)  # in `moving`
         count = len(self._members)
         self._shapes = [(2 * dimension, dimension), (count * 2 * dimension,), (count, dimension)]
-        self._shapes += [(2 * dimension,), (count,), KNOTS.shape]
+        self._shapes += [(2 * dimension,), (count,), (2 * dimension,), (count,), KNOTS.shape]
         self._flat = np.zeros(sum(int(np.prod(shape)) for shape in self._shapes), np.float32)
         own, moving, *_ = self._split(self._flat)
         heads, first = np.arange(2 * dimension), FIRST_WEIGHT * (1 - 2 * signs)
@@ -60,19 +66,24 @@ class Heads:
         # Points near failing matter most, and points far out least.
         odds = 1 / np.hypot(1, targets) / np.maximum(norms / np.median(norms), 1) ** 4
         if is_first:
-            self._split(self._flat)[3][:] += np.median(targets - self._planes().score(points))
+            _, _, _, offsets, _, peaks, *_ = self._split(self._flat)
+            offsets += np.median(targets - replace(self._planes(), peaks=peaks + np.inf).score(points))
+            peaks += np.log(
+                max(LEAST_FIRST_PEAK, 2 * targets.max() - LEAST_FIRST_PEAK)
+            )  # thin modes keep failures shallow
         self._train(points.astype(np.float32), targets, odds / odds.sum(), steps * (1 + is_first), is_first)
         self.classifier = self.slope = self._planes()
 
     def _split(self, flat: np.ndarray) -> list[np.ndarray]:
-        """Views of the own, moving and fixed weights, the own and shared offsets, and the link's log slopes."""
+        """Views of the own, moving and fixed weights, the own and shared offsets and peaks, and the link's log slopes."""
         pieces = np.split(flat, np.cumsum([np.prod(shape) for shape in self._shapes])[:-1])
         return [piece.reshape(shape) for piece, shape in zip(pieces, self._shapes, strict=True)]
 
     def _planes(self, views: list[np.ndarray] | None = None) -> Planes:
-        own, moving, fixed, offsets, shared, _ = views or self._split(self._flat)
+        own, moving, fixed, offsets, shared, peaks, shared_peaks, _ = views or self._split(self._flat)
         normals = own + self._sharing * moving[self._places] + self._members.T @ fixed
-        return Planes(normals, offsets + self._members.T @ shared)
+        peaks = np.exp(np.minimum(peaks + self._members.T @ shared_peaks, 10))
+        return Planes(normals, offsets + self._members.T @ shared, peaks)
 
     def _train(self, points: np.ndarray, targets: np.ndarray, odds: np.ndarray, steps: int, is_first: bool) -> None:
         """Adam, with a shrinkage that follows each gradient's own noise, as that of the square-root lasso does."""
@@ -98,9 +109,9 @@ class Heads:
     def _slopes(
         self, views: list[np.ndarray], points: np.ndarray, targets: np.ndarray, heat: float, slopes: list[np.ndarray]
     ) -> None:
-        """Write the gradient of a loss that gives up on large misses, such as points beyond a thin mode."""
+        """Write the gradient of a loss that gives up on large misses."""
         planes = self._planes(views)
-        shares = points @ planes.normals.T + planes.offsets
+        shares, is_past = planes.scores(points)
         top = shares.max(axis=1)
         shares = np.exp(np.maximum((shares - top[:, None]) / heat, -30))
         total = shares.sum(axis=1)
@@ -110,9 +121,13 @@ class Heads:
         misses = top + below @ bends - targets
         misses = np.clip(misses / HUBER_WIDTH, -1, 1) / (1 + misses * misses)
         shares *= (misses * (1 + (below < 0) @ bends) / total)[:, None]
-        own, moving, fixed, offsets, shared, link = slopes
+        own, moving, fixed, offsets, shared, peaks, shared_peaks, link = slopes
+        past = shares * is_past
+        peaks[:] = 2 * past.sum(axis=0) * np.minimum(planes.peaks, 1)
+        shares -= 2 * past
         np.matmul(shares.T, points, out=own)
         offsets[:] = shares.sum(axis=0)
         moving[:] = np.bincount(self._places.ravel(), (own * self._sharing).ravel(), len(moving))
         fixed[:], shared[:] = self._members @ own, self._members @ offsets
+        shared_peaks[:] = self._members @ peaks
         link[:] = -np.diff(misses @ below, append=np.float32(0)) * steepness

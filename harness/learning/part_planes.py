@@ -6,7 +6,7 @@ from .planes import Planes
 from .surrogate import Model
 
 ROWS_PER_INPUT, LEAST_ROWS = 5, 150
-MOST_WORK = 3e9  # multiplications; past this only the parts that came nearest to failing are fitted
+MOST_WORK = 1.2e9  # multiplications; past this only the parts that came nearest to failing are fitted
 SIGNIFICANT = 2.5  # standard errors, below which a slope is 0
 OUTLYING = 2.0  # usual misses, past which a point counts for less, as one beyond a thin mode should
 
@@ -31,8 +31,12 @@ class PartPlanes:
             if len(rows := rows[np.isfinite(part[rows])]) > dimension + 5 and np.ptp(part[rows]):
                 planes.append(_plane(points[rows], -part[rows].astype(float), remoteness[rows] ** -4))
         fitted = np.array(planes or [np.append(np.zeros(dimension), -1)])
-        fitted /= np.maximum(np.linalg.norm(fitted[:, :-1], axis=1, keepdims=True), 1e-3 * np.abs(fitted[:, -1:]) + 1e-300)
-        self.classifier = self.slope = Planes(fitted[:, :-1].astype(np.float32), fitted[:, -1].astype(np.float32))
+        fitted /= np.maximum(
+            np.linalg.norm(fitted[:, :-1], axis=1, keepdims=True), 1e-3 * np.abs(fitted[:, -1:]) + 1e-300
+        )
+        self.classifier = self.slope = Planes(
+            *(each.astype(np.float32) for each in (fitted[:, :-1], fitted[:, -1], np.full(len(fitted), 1e30)))
+        )
 
 
 def _spread(part: np.ndarray) -> float:

@@ -100,5 +100,3 @@ def loss_slopes(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
     slopes[:, LABEL] = LOGIT_SCALE * (expit(logits) - targets[:, LABEL])
     slopes[:, MARGIN] = MARGIN_WEIGHT * np.clip((outputs[:, MARGIN] - targets[:, MARGIN]) / HUBER_WIDTH, -1, 1)
     return slopes
-
-

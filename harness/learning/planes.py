@@ -1,4 +1,4 @@
-"""A failure set that is a union of half-spaces, one for each failure mode."""
+"""A failure set that is a union of half-spaces or slabs, one for each failure mode."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,20 +16,29 @@ BEYOND = 0.15  # deviations; about how far past its design point a mode's failur
 
 @dataclass(frozen=True)
 class Planes:
-    """Predicts a failure where any of `normals`, (k, d), times the point, plus its `offset`, (k,), is above 0."""
+    """Predicts a failure where any of `normals`, (k, d), times the point, plus its `offset`, (k,), is above 0.
+
+    Past its `peak`, (k,), a mode's score falls again, which makes it a slab. `misfit` is that on points held back.
+    """
 
     normals: np.ndarray
     offsets: np.ndarray
+    peaks: np.ndarray
+    misfit: float = 0.0
 
     def score(self, points: np.ndarray) -> np.ndarray:
         chunks = (points[start : start + CHUNK] for start in range(0, max(len(points), 1), CHUNK))
-        return np.concatenate([self._scores(chunk).max(axis=1) for chunk in chunks]).astype(float)
+        return np.concatenate([self.scores(chunk)[0].max(axis=1) for chunk in chunks]).astype(float)
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
-        return self.normals[self._scores(points).argmax(axis=1)].astype(float)
+        scores, is_past = self.scores(points)
+        modes = scores.argmax(axis=1)
+        return self.normals[modes] * np.where(is_past[np.arange(len(points)), modes], -1.0, 1.0)[:, None]
 
-    def _scores(self, points: np.ndarray) -> np.ndarray:
-        return points.astype(self.normals.dtype, copy=False) @ self.normals.T + self.offsets
+    def scores(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of each mode, (n, k), and where that is past its peak."""
+        rising = points.astype(self.normals.dtype, copy=False) @ self.normals.T + self.offsets
+        return np.minimum(rising, 2 * self.peaks - rising), rising > self.peaks
 
     @cached_property
     def _lengths(self) -> np.ndarray:

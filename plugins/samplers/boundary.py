@@ -6,8 +6,8 @@ import numpy as np
 
 from harness import Scenario
 from harness.hookspecs import Evaluator, Samples
-from harness.learning.particles import climb, settle, starts_among
 from harness.learning.choice import planes_of, surrogate_for
+from harness.learning.particles import climb, settle, starts_among
 from harness.learning.proposal import HEDGE
 from harness.learning.surrogate import Surrogate, within
 

@@ -8,9 +8,9 @@ from harness.hookspecs import Estimate, Findings, Run, Samples
 
 from .estimation import importance_rounds
 from .severity import estimate_severity
-from .stages import LEAST_NEW_CALLS, TRAINING_STEPS, Evidence, explore, explore_and_learn, has_boundary, trained_on
-from .survey import survey_and_explore
+from .stages import LEAST_NEW_CALLS, Evidence, explore, has_boundary, trained_on
 from .steering import recheck_calls, recheck_reused
+from .survey import survey_and_explore
 
 LEAST_AIMED = 150  # calls, with fewer of which the rounds for one figure are too short to learn from
 DOMINANT = 0.6  # deviations nearer than any other criterion's failures, at which one makes up nearly all of them

@@ -5,19 +5,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import fdtrc, ndtri, stdtrit
 
 from harness.geometry.dominating import dominating_among
 from harness.hookspecs import Bound, Checkpoint, Estimate, FailureSample, Findings, Run, Samples
 from harness.statistics.means import betting_lower
 
 from .counting import Count
-from .screening import ROUND_WEIGHTS, Round, Space, screened_rounds
+from .screening import ROUND_WEIGHTS, Round, Space, round_weights, screened_rounds
 from .stages import Evidence, design_points, has_boundary, trained_on
 from .weighted import judged, not_converged
 from .windows import Unfolding, draws_within
 
 WINDOW_SHARE = 0.12  # of the calls, which show the margin within any windows
+
+MINOR_WEIGHT = 0.05  # of a round that was expected to disagree
+FREEDOM = 20  # about, of the standard error, which rests on a few replicates and a few large terms
 
 # Past any of these, the interval is not to be trusted.
 WORST_RELATIVE_ERROR = 0.25
@@ -61,7 +64,7 @@ def importance_rounds(run: Run, evidence: Evidence, calls: int) -> Estimation:
 
 def weighted_failures(rounds: list[Round], folded: Callable[[np.ndarray], np.ndarray]) -> FailureSample:
     weights = np.concatenate(
-        [weight * each.failures.weights for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)]
+        [weight * each.failures.weights for weight, each in zip(round_weights(rounds), rounds, strict=True)]
     )
     return FailureSample(folded(np.vstack([each.failures.points for each in rounds])), weights)
 
@@ -111,7 +114,7 @@ def plain_bound(rounds: list[Round], confidence: float, share: float = 1.0) -> B
 
 def combine(rounds: list[Round], confidence: float) -> Findings:
     """The weighted sum of the rounds, with an interval that allows for skew and for their disagreeing."""
-    counted = [(weight, each) for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True) if weight]
+    counted = [(weight, each) for weight, each in zip(round_weights(rounds), rounds, strict=True) if weight]
     value = float(sum(weight * each.estimate.value for weight, each in counted))
     error = math.hypot(*(weight * each.estimate.error for weight, each in counted))
     if not (value > 0 and error > 0):
@@ -119,26 +122,31 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
             Findings(), "failures were found, but they are too few to weigh, or less likely than 1e-300."
         )
     sizes = np.concatenate([weight * each.term_sizes for weight, each in counted])
-    scatter = sum(((each.estimate.value - value) / (each.estimate.error or error)) ** 2 for _, each in counted)
-    freedom = len(counted) - 1
+    # One round knows its own error only roughly, so it is taken to be at least the usual one.
+    usual = float(np.median([each.estimate.error for _, each in counted])) or error
+    settled = [each.estimate for weight, each in counted if weight > MINOR_WEIGHT]
+    scatter, freedom = (
+        sum(((each.value - value) / max(each.error, usual)) ** 2 for each in settled),
+        max(len(settled) - 1, 1),
+    )
 
     # A rare large term is usually absent from a sample, and its variance with it. One more is allowed for.
     largest, unseen = float(sizes.max()), rounds[-1].unseen
-    deviations = -float(ndtri((1 - confidence) / 2))
+    deviations = -float(stdtrit(FREEDOM, (1 - confidence) / 2))
     reach = deviations * error * math.sqrt(min(max(scatter / freedom, 1), 100))
     interval = (min(max(value - reach, 0.0), 1.0), min((value + reach + largest) * (1 + unseen), 1.0))
     shown = [
         {"value": each.estimate.value, "std_error": each.estimate.error, "weight": weight}
-        for weight, each in zip(ROUND_WEIGHTS, rounds, strict=True)
+        for weight, each in zip(round_weights(rounds), rounds, strict=True)
     ]
-    real, faulty = ROUND_WEIGHTS @ np.array([(each.real, each.faulty) for each in rounds])
+    real, faulty = round_weights(rounds) @ np.array([(each.real, each.faulty) for each in rounds])
     estimate = Estimate(min(value, 1.0), error, interval)
     without_faults = estimate.value * (float(real / (real + faulty)) if faulty else 1.0)
     course = [
         Checkpoint(
             mean.value, mean.value - deviations * mean.error, mean.value + deviations * mean.error, weight=weight
         )
-        for weight, mean in zip(ROUND_WEIGHTS.tolist(), (each.estimate for each in rounds), strict=True)
+        for weight, mean in zip(round_weights(rounds).tolist(), (each.estimate for each in rounds), strict=True)
     ]
     findings = Findings(estimate=estimate, estimate_without_faults=without_faults, convergence=course)
     findings = judged(replace(findings, diagnostics={"rounds": shown, "unseen_share": unseen}), sizes)
@@ -146,8 +154,8 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
         return not_converged(findings, "new failure modes keep turning up. Raise the budget.")
     if error > WORST_RELATIVE_ERROR * value:
         return not_converged(findings, f"its relative error is {error / value:.0%}. Raise the budget.")
-    if rounds[-1].outer.value > WORST_OUTER_RATIO * value:
+    if rounds[-1].outer.value > WORST_OUTER_RATIO * value and rounds[-1].kind != "planes":  # loose even if right
         return not_converged(findings, "the classifier is still far wrong about some failures. Raise the budget.")
-    if chdtrc(freedom, scatter) < LEAST_AGREEMENT:
+    if fdtrc(freedom, FREEDOM, scatter / freedom) < LEAST_AGREEMENT:
         return not_converged(findings, "its rounds disagree by more than their errors allow. Raise the budget.")
     return findings

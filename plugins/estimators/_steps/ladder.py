@@ -43,7 +43,8 @@ class Ladder:
         terms, real = weights * drawn.failed, weights * drawn.really_failed
         failures = FailureSample(drawn.points[drawn.failed], terms[drawn.failed] / calls)
         mean, sizes = Mean.of(terms), terms[terms > 0] / calls
-        return Round(mean, mean, real, sizes, 1.0, float(real.mean()), float((terms - real).mean()), failures), drawn
+        masses = float(real.mean()), float((terms - real).mean())
+        return Round(mean, mean, real, sizes, 1.0, *masses, failures, "ladder"), drawn
 
     def _refit(self, elites: int) -> None:
         ordered = np.sort(self._samples.margins)

@@ -8,13 +8,15 @@ mistake divided by its chance of being simulated. That is unbiased whatever the 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from harness.geometry.steps import Steps
 from harness.hookspecs import FailureSample, Samples
-from harness.learning.choice import MANY_INPUTS
+from harness.learning.choice import MANY_INPUTS, planes_of
 from harness.learning.proposal import fit_proposal
+from harness.learning.spline import sharpened
 from harness.learning.surrogate import Model, Surrogate, within
 from harness.statistics.even import even_draws
 from harness.statistics.means import Mean
@@ -23,19 +25,24 @@ from harness.statistics.weights import inclusion_chances, systematic_sample
 
 from .unseen import checking_calls, unseen_share
 
-# Fixed beforehand, which keeps the sum unbiased. The first two only show the classifier its mistakes.
+# The first two rounds only show the classifier its mistakes.
 ROUND_WEIGHTS = np.array([0.0, 0.0, 0.16, 0.24, 0.28, 0.32])
+LADDER_WEIGHTS = np.array([0.0, 0.12, 0.19, 0.22, 0.23, 0.24])  # its rounds are rough, and improve only slowly
+UNSETTLED_ERROR, UNSETTLED_RATIO, UNSETTLED_WEIGHT = 0.4, 2.5, 0.15  # the last is a factor on the next round's
 DOUBTS, TRAINING_STEPS = (0.02, 0.2, 0.8), (150, 350, 700)  # a classifier that erred more trains longer
-CANDIDATES_PER_CALL = 25
-LEAST_CANDIDATES = 10_000
-REPLICATES, EVEN_PER_CANDIDATE = 4, 0.6  # independent sets of even draws for the learned set's probability, and their size
-MOST_VALUES = 10_000_000  # numbers in one round's candidates
+CANDIDATES_PER_CALL = (20, 120)  # the less is in doubt, the more it takes to fill the calls with doubtful ones
+LEAST_CANDIDATES, AMPLE_CANDIDATES = 10_000, 120_000
+REPLICATES = 4  # independent sets of even draws for the learned set's probability
+EVEN_PER_CANDIDATE = 0.4  # in each
+MOST_VALUES = 5_000_000  # numbers in one round's candidates
 PLAIN_SHARE = 0.2  # of the calls, made whatever the classifier says
 FIRST_DOUBT = 0.5  # the share of the probability taken to be misclassified, until a round measures it
-LEAST_DOUBT = 0.01
+LEAST_DOUBT = 0.005
 FALLOFF = 1.25  # the power at which attention fades with the probability between a draw and the boundary
 NEGLIGIBLE_WEIGHT = 0.1  # relative to the estimate: a failure this well covered cannot hide much
-MOST_STRAYS = 5
+MOST_STRAYS = 5  # but any number beside planes, as a mode is never quite flat
+HALF_MISSED = 0.1  # a misfit at which heads have been seen to lack half of the probability
+THINNESS = 4.0  # a classifier that errs much faces thin modes, which widened draws hit too seldom
 STRAY_HITS = 3.0  # the 95% bound on the expected hits of a region that the plain draws never hit
 
 
@@ -49,6 +56,7 @@ class Round:
     real: float  # the probabilities of the real failures and of the faults, from the simulated draws alone
     faulty: float
     failures: FailureSample  # the simulated ones, whose weights add up to about the probability
+    kind: Literal["classifier", "planes", "ladder"] = "classifier"
     unseen: float = 0.0  # how much the classifier misses among widened draws, as a share of what it knows
 
 
@@ -61,6 +69,24 @@ class Space:
     steps: Steps | None = None
 
 
+def round_weights(rounds: list[Round]) -> np.ndarray:
+    """They add up to 1, and each is fixed by the rounds before it alone, which keeps the sum unbiased.
+
+    An early round counts for little if the one before it was still far from settled.
+    """
+    if rounds[0].kind == "ladder":
+        return LADDER_WEIGHTS
+    weights, left = [], 1.0
+    for at, planned in enumerate(ROUND_WEIGHTS.tolist()):
+        if planned and at < len(rounds) - 2:
+            before, last = rounds[at - 2].estimate.value, rounds[at - 1].estimate
+            is_settled = last.error < UNSETTLED_ERROR * last.value and last.value < UNSETTLED_RATIO * before
+            planned *= 1 if is_settled else UNSETTLED_WEIGHT
+        weights.append(left * planned / (planned + ROUND_WEIGHTS[at + 1 :].sum()))
+        left -= weights[-1]
+    return np.array(weights)
+
+
 def screened_rounds(
     space: Space, samples: Samples, surrogate: Surrogate, calls: int, rng: np.random.Generator
 ) -> tuple[list[Round], Samples]:
@@ -71,7 +97,9 @@ def screened_rounds(
     for rounds_left in range(len(ROUND_WEIGHTS), 0, -1):
         doubt = rounds[-1].doubt if rounds else FIRST_DOUBT
         if rounds:
-            surrogate.learn(samples.points, samples.margins, int(np.interp(doubt, DOUBTS, TRAINING_STEPS)), samples.parts)
+            surrogate.learn(
+                samples.points, samples.margins, int(np.interp(doubt, DOUBTS, TRAINING_STEPS)), samples.parts
+            )
         counts = bool(ROUND_WEIGHTS[len(rounds)])
         outcome, simulated = screen(space, surrogate.classifier, samples, calls // rounds_left, doubt, counts, rng)
         rounds.append(outcome)
@@ -79,6 +107,9 @@ def screened_rounds(
     if checking:
         dimension = samples.points.shape[1]
         unseen, checked = unseen_share(space.simulate, space.is_valid, surrogate.classifier, dimension, checking, rng)
+        unseen *= 1 + THINNESS * float(np.mean([each.doubt for each in rounds[-3:]]))
+        if planes := planes_of(surrogate.classifier):
+            unseen = max(unseen, (planes.misfit / HALF_MISSED) ** 2)
         rounds[-1], samples = replace(rounds[-1], unseen=unseen), samples + checked.simulated()
     return rounds, samples
 
@@ -88,7 +119,10 @@ def screen(
 ) -> tuple[Round, Samples]:
     """One round, and the points that it asked for. One that `counts` integrates the learned set with care."""
     proposal = fit_proposal(within(model, space.is_valid), known.points[known.failed], rng, space.steps)
-    wanted = max(CANDIDATES_PER_CALL * calls, LEAST_CANDIDATES)
+    if counts and not space.steps:
+        model = sharpened(model, known.points, known.margins, rng)
+    least, most = (each * calls for each in CANDIDATES_PER_CALL)
+    wanted = max(min(int(1.5 * calls / doubt) * counts, most, AMPLE_CANDIDATES), least, LEAST_CANDIDATES)
     count = max(min(wanted, MOST_VALUES // known.points.shape[1]), 2 * calls)
     candidates = proposal.draw(count, rng)
     weights, scores = np.exp(-proposal.log_ratio(candidates)), model.score(candidates)
@@ -119,16 +153,19 @@ def screen(
     failures = np.vstack([known.points[known.failed], simulated.points[simulated.failed]])
     failure_weights = np.exp(-proposal.log_ratio(failures))
     matter = failure_weights >= NEGLIGIBLE_WEIGHT * estimate.value
+    allowances = STRAY_HITS * failure_weights[matter] / len(plain)
+    strays = len(allowances) if planes_of(model) else min(MOST_STRAYS, len(allowances))
     misclassified = np.abs(mistakes).sum() / count
     outcome = Round(
         estimate=estimate,
-        outer=_outer(weights, scores, STRAY_HITS * failure_weights[matter] / len(plain), model.score(failures[matter])),
+        outer=_outer(weights, scores, allowances, model.score(failures[matter]), strays),
         plain_terms=(weights[chosen] * simulated.really_failed)[np.searchsorted(chosen, plain)],
         real=float((weights[chosen] / chances)[simulated.really_failed].sum()) / count,
         faulty=float((weights[chosen] / chances)[simulated.faulty].sum()) / count,
         failures=FailureSample(
             simulated.points[simulated.failed], (weights[chosen] / chances)[simulated.failed] / count
         ),
+        kind="planes" if planes_of(model) else "classifier",
         term_sizes=np.abs(terms[terms != 0]) / count,
         doubt=max(misclassified / estimate.value, LEAST_DOUBT) if misclassified < estimate.value else 1.0,
     )
@@ -142,16 +179,19 @@ def _learned_mass(proposal: Proposal, model: Model, count: int, rng: np.random.G
     return Mean.of(np.array([mass(even_draws(proposal, count, rng)) for _ in range(REPLICATES)]))
 
 
-def _outer(weights: np.ndarray, scores: np.ndarray, allowances: np.ndarray, failure_scores: np.ndarray) -> Mean:
+def _outer(
+    weights: np.ndarray, scores: np.ndarray, allowances: np.ndarray, failure_scores: np.ndarray, most: int
+) -> Mean:
     """Lower the threshold until the set holds every failure, but for a few strays that cost less alone.
 
     One stray with a very low score would bring in most of the space. Left out, it adds its allowance: the
     probability that a region as thinly covered could have and still escape the plain draws.
     """
     order = np.argsort(failure_scores, kind="stable")
-    thresholds = np.minimum(np.append(failure_scores[order], 0), 0)[: MOST_STRAYS + 1]
-    sets = [Mean.of(weights * (scores >= threshold)) for threshold in thresholds]
-    totals = [replace(each, value=each.value + allowances[order[:strays]].sum()) for strays, each in enumerate(sets)]
+    thresholds, totals = np.minimum(np.append(failure_scores[order], 0), 0), []
+    for strays in np.unique(np.geomspace(1, most + 1, 16).round().astype(int) - 1):
+        inside = Mean.of(weights * (scores >= thresholds[strays]))
+        totals.append(replace(inside, value=inside.value + allowances[order[:strays]].sum()))
     return min(totals, key=lambda total: total.value)
 
 

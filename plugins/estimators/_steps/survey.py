@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.hookspecs import Run, Samples
-from harness.learning.choice import MANY_INPUTS, MOST_INPUTS
+from harness.learning.choice import MANY_INPUTS, MOST_INPUTS, is_flat, planes_of
 
 from ..._kinds import kinds_of
 from .ladder import Ladder
@@ -16,9 +16,8 @@ SHARE, LEAST_CALLS, MOST_CALLS = 0.5, 280, 3000  # of Stage 1
 PILOT = 40  # calls
 AXIS_SHARE = 0.3  # of the survey, which is the ladder's first batch
 SPREADS = (1.0, 2.4)  # each of many modes is the nearest somewhere within these, and few draws pass through a thin one
-PLATEAU = 0.05  # the most of the margins' range that their lower part spans, if it is flat
 POOR_FIT = 0.3
-SPIKY = 4.0  # standard errors by which some input's extremes lower the margin more than its slope would
+SPIKY = 3.3  # standard errors by which some input's extremes lower the margin more than its slope would
 RUNGS = 5  # batches of the ladder in Stage 1
 
 
@@ -30,14 +29,14 @@ def survey_and_explore(run: Run, calls: int) -> Evidence:
         return explore_and_learn(run, calls)
     evaluator.announce("Stage 1: surveying")
     samples = _widened(run, PILOT)
-    if not _is_flat(samples):
+    if not is_flat(samples.without_faults().margins):
         ladder, space = Ladder(kinds_of(scenario)), Space(evaluator.evaluate)
         spikes = ladder.climb(space, int(AXIS_SHARE * count), run.rng)[1].simulated()
         samples = Samples.joined([samples, _widened(run, count - (evaluator.calls - first)), spikes])
         evidence = Evidence(samples, trained_on(run, samples))
         left = calls - (evaluator.calls - first)
-        print("SURVEY", np.round(getattr(evidence.surrogate, "misfits", 0), 3), round(_spikiness(samples), 1), end=" ") # DEBUG
-        if getattr(evidence.surrogate, "misfit", 0.0) > POOR_FIT and _spikiness(samples) > SPIKY:
+        is_poor = getattr(evidence.surrogate, "misfit", 0.0) > POOR_FIT and not planes_of(evidence.surrogate.classifier)
+        if is_poor and _spikiness(samples) > SPIKY:
             for _ in range(RUNGS if left >= LEAST_NEW_CALLS else 0):
                 evidence.samples += ladder.climb(space, left // RUNGS, run.rng)[1].simulated()
             evidence.learn()
@@ -50,15 +49,6 @@ def survey_and_explore(run: Run, calls: int) -> Evidence:
 
 def _widened(run: Run, count: int) -> Samples:
     return run.evaluator.evaluate(run.scenario.valid_draws(count, run.rng, run.rng.uniform(*SPREADS, count)))
-
-
-def _is_flat(samples: Samples) -> bool:
-    """Whether the margin says little until it is about to fail, as a flag does."""
-    margins = samples.without_faults().margins
-    if len(margins := margins[np.isfinite(margins)]) < PILOT // 2:
-        return True
-    low, middle, high = np.quantile(margins, [0.15, 0.45, 0.9])
-    return bool(middle - low <= PLATEAU * (high - low))
 
 
 def _spikiness(samples: Samples) -> float:
