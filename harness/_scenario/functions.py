@@ -1,9 +1,12 @@
 """A criterion or a severity that the user wrote as a function of the outputs."""
 
+import dis
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -103,7 +106,7 @@ class UserFunction:
     """Its parameters name outputs or inputs, or its one parameter gets them all by name."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function, self._needs_bools = function, _uses_is(getattr(inspect.unwrap(function), "__code__", None))
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):
@@ -177,7 +180,9 @@ class UserFunction:
         if not ((whole := self._tried(batch.content, batch.returned)) and whole[0].shape[:1] == (named.count,)):
             return None
         results = whole[0].reshape(named.count, -1)
-        if any((one := of_one(row)) is not None and not _agree(one.ravel(), results[row]) for row in tried):
+        # A few flags agree by luck, and a function of a matrix has not been tried on one call.
+        is_unproven = results.dtype == bool and not whole[1] <= set(named.names)
+        if is_unproven or any((one := of_one(at)) is not None and not _agree(one.ravel(), results[at]) for at in tried):
             singly = [of_one(row) for row in rows.tolist()]
             known = [each.ravel() for each in singly if each is not None]
             return (np.array(known), whole[1]) if len(known) == len(rows) and len({*map(len, known)}) == 1 else None
@@ -190,6 +195,8 @@ class UserFunction:
             return None
 
     def _called(self, content: Mapping[str, Any], returned: Any) -> tuple[np.ndarray, set[str]]:
+        if self._needs_bools:
+            content = {name: bool(each) if isinstance(each, np.bool_) else each for name, each in content.items()}
         reading = _Reading(content)
         with np.errstate(all="ignore"):
             if len(self._needed) > 1 or (self._needed and self._needed[0] in content):
@@ -223,6 +230,16 @@ def _of_row(named: Outputs, calls: Calls | None, row: int) -> dict[str, Any]:
     content = named.of_call(row)
     flags = calls.flags if calls else {}
     return content | {name: content[name] == 1 for name in flags if name in content}
+
+
+def _uses_is(code: Any) -> bool:
+    """Whether it holds `is True` or the like, which NumPy's flags never satisfy."""
+    if not isinstance(code, CodeType):
+        return False
+    steps = pairwise(dis.get_instructions(code))
+    return any(isinstance(one.argval, bool) and then.opname == "IS_OP" for one, then in steps) or any(
+        map(_uses_is, code.co_consts)
+    )
 
 
 def _agree(one: np.ndarray, other: np.ndarray) -> bool:

@@ -271,3 +271,17 @@ def test_a_label_that_is_spelt_otherwise_than_in_the_formula_is_not_safe(label, 
     outputs = {"mode": ["idle", label] if as_signal else label}
     scenario = scenario_of(lambda inputs: outputs, f"{'always' * as_signal}(mode != '{quoted}')")
     assert (scenario.margin(ROWS) > 0).tolist() == [is_judged] * len(ROWS)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_flag_can_be_compared_by_is(vectorized):
+    scenario = scenario_of(lambda x: {"hit": x["speed"] > 5}, lambda hit: hit is not True, vectorized=vectorized)
+    assert scenario.margin(ROWS).tolist() == [1, -1, 1, 1, 1]
+
+
+def test_a_flag_of_a_matrix_depends_on_its_own_call_alone():
+    def simulate(inputs):
+        return {"stress": inputs["speed"][:, None, None] * np.ones((2, 2))}
+
+    scenario = scenario_of(simulate, lambda stress, start: stress.min() < start / 1.9, vectorized=True)
+    assert scenario.margin(ROWS).tolist() == [1, -1, 1, 1, 1]
