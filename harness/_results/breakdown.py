@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._config.settings import BY_DEFAULT
 from .._errors import echo
@@ -23,6 +23,10 @@ FEW = 30.0  # effective failures; with fewer, an interval allows for three more 
 LEAST_ON_CURVE = 5.0  # effective failures
 LEVELS = 24
 RAISE = "Raise the budget."
+NONE_RATED = (
+    "No call failed, so nothing shows the severity to be at most 1, and it gets no upper bound. Write it as a formula "
+    "that cannot pass 1, such as min(..., 1), or put the limit on the probability."
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,8 @@ def with_breakdown(findings: Findings, scenario: Scenario, history: History, con
     if scenario.severity is not None:
         severe = _Weighted.of(findings.severity, findings.severe_sample, at, confidence)
         findings = _with_severity(findings, history, weighted)
+        if not (history.failure_count or (scenario._judge and scenario._judge.seems_bounded())):
+            findings = replace(findings, greatest_severity=None, warnings=[*findings.warnings, NONE_RATED])
         findings = replace(findings, severity_curve=_curve(weighted, severe) if findings.severity else [])
     return replace(findings, severe_sample=None)
 
@@ -89,6 +95,9 @@ def _with_criteria(findings: Findings, names: list[str], history: History, weigh
             derived = overall
         criteria[name] = figure = own or derived
         if figure is None and overall and history.broken[column]:
+            broken = history.failures.points[history.failures.of_criterion(column).really_failed]
+            if ndtr(-np.linalg.norm(broken, axis=1).min(initial=np.inf)) > overall.interval[1] - overall.value:
+                findings = replace(findings, status="not_converged")  # a mode that matters has been lost
             warnings.append(f"Calls broke {echo(name)}, but too few to weigh. Use {BY_DEFAULT}, or a larger budget.")
         elif figure is None and overall:
             notes.append(

@@ -63,7 +63,7 @@ def judged(
         return verdict, decision
     greatest, estimate = findings.greatest_severity, findings.estimate
     if measure == "severity" and greatest is None:
-        return verdict, replace(decision, advice="Give every failure a severity: see the warnings.")
+        return verdict, replace(decision, advice="Nothing is known of the severity of some failures. See the warnings.")
     if measure == "severity" and greatest and greatest > 1 and not (estimate and estimate.value > limit):
         return verdict, replace(decision, advice=UNBOUNDED.format(greatest, BY_DEFAULT))
     overall = of_probability.estimate

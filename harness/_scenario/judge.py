@@ -8,10 +8,10 @@ import numpy as np
 
 from .._errors import ConfigError, echo
 from .details import MOST_PARTS, Details, as_parts, least
-from .formula import Formula
+from .formula import CONSTANTS, Formula
 from .functions import Calls, UserFunction
 from .layout import Layout
-from .outputs import Outputs
+from .outputs import Outputs, Signal
 from .recording import MARGIN, inputs_as_outputs
 from .robustness import Criterion, Quantity
 
@@ -62,6 +62,17 @@ class Judge:
         criteria = {name: each if isinstance(each, str) else None for name, each in self.criteria.items()}
         severity = {"severity": self.severity if isinstance(self.severity, str) else None}
         return {"criteria": criteria} | (severity if self.severity is not None else {})
+
+    def seems_bounded(self) -> bool:
+        """Whether the severity is a formula that stays within 1 at extreme outputs, be they numbers or signals."""
+        if not isinstance(self._severity, Quantity):
+            return False
+        sizes = np.outer([-1, 1], np.append(0, np.geomspace(1e-3, 1e12, 16))).ravel()
+        names = [name for name in self._severity.formula.names if name not in CONSTANTS]
+        values = {name: np.random.default_rng(at).choice(sizes, 2000) for at, name in enumerate(names)}
+        signals = {name: Signal(np.tile(each[:, None], 2), np.full(2000, 2)) for name, each in values.items()}
+        found = np.array([self._severity(each)[0] for each in (Outputs(2000, values), Outputs(2000, {}, signals))])
+        return bool((found <= 1).any() and not (found > 1).any())
 
     def __call__(self, outputs: Outputs, values: np.ndarray, calls: Calls | None = None) -> Judged:
         """`values` are the physical inputs, (n, columns). `calls` are the outputs as `simulate` returned them."""

@@ -155,3 +155,12 @@ def test_an_extension_keeps_the_certified_bounds_on_severity():
     earlier = harness.run(common(), estimator="naive_mc", budget=5000)
     extended = reconciled(pooled(replace(earlier, severity_bounds=[]), 100, earlier))
     assert extended.severity_bounds == earlier.severity_bounds and len(earlier.severity_bounds) == 2
+
+
+@pytest.mark.parametrize(
+    ("severity", "verdict"),
+    [("1 / (1 + exp(3 - impact))", "pass"), ("impact", "undecided"), (lambda impact: impact, "undecided")],
+)
+def test_with_no_failure_seen_only_a_severity_that_cannot_pass_1_gets_a_bound(severity, verdict):
+    scenario = common(criteria="gap > -9", severity=severity)
+    assert harness.run(scenario, estimator="naive_mc", budget=1000, measure="severity", require=0.01).verdict == verdict
