@@ -184,6 +184,18 @@ PROBLEMS_DECLARED_CONVEX = {
     f"{name}-convex": replace(PROBLEMS[name], monotone=None, convex=True) for name in ("linear-50d", "walk-max-10")
 }
 
+
+def _bent_margin(x: np.ndarray) -> np.ndarray:
+    """A nonlinear function of the distance to an oblique plane."""
+    normal = np.cos(np.arange(100) ** 2)
+    distance = stats.norm.isf(1e-8) - x @ normal / np.linalg.norm(normal)
+    return np.tanh(distance / 3) + 0.02 * distance**3
+
+
+PROBLEMS_DECLARED_CONVEX["plane-100d-convex"] = Problem(
+    "plane-100d-convex", normals(100), _bent_margin, 1e-8, convex=True
+)
+
 # The built-in scenarios, with probabilities computed without the harness and good to about 2%.
 BUILT_IN: dict[str, tuple[dict[str, Any], float]] = {
     "idm": ({"name": "idm"}, 4.88e-7),

@@ -62,11 +62,9 @@ class FromWidening(PlannedBounds):
     assumes = ("convex",)
 
     def compute(self, run: Run, evidence: Evidence, estimation: Estimation) -> Findings:
-        calls, estimate = (
-            run.evaluator.remaining - int(CLOSING_AUDIT_SHARE * run.evaluator.budget),
-            estimation.findings.estimate,
-        )
-        findings, widened = convex_upper(run, calls, self.upper_share, estimate.value if estimate else None)
+        calls = run.evaluator.remaining - int(CLOSING_AUDIT_SHARE * run.evaluator.budget)
+        estimate = estimation.findings.estimate.value if estimation.findings.estimate else None
+        findings, widened = convex_upper(run, calls, self.upper_share, estimate, evidence.samples)
         samples, model = evidence.samples + widened, evidence.surrogate.classifier
         evidence.samples, verdicts = probe(run, samples, model, ["convex"], CLOSING_AUDIT_SHARE)
         so_far, closing = evidence.assumptions["convex"], verdicts["convex"]

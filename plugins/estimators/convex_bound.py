@@ -17,6 +17,7 @@ from harness.statistics.binomial import exact_upper
 from ._steps.audit import probe
 from ._steps.blind_search import search_blindly
 from ._steps.stages import audit_calls, trained_on, withheld
+from ._steps.widened_strata import Outcomes, Strata
 
 LEAST_BUDGET = 500
 PILOT_SHARE = 0.1
@@ -27,7 +28,7 @@ PILOT_DEPTH = 1.3  # pilots aim to fail a tenth of the time, which is cheap to m
 WIDENINGS = np.geomspace(1, WIDEST, 300)
 USUAL_BEND = 0.1  # assumed when there is no estimate to fit it to
 SUSPICIOUS_RISE = 100.0  # a true declaration's bound is very rarely this far below the truth
-MOST_LEARNED = 10_000  # samples that guide the audit
+MOST_LEARNED = 10_000  # samples that guide the audit, or the strata
 
 
 @dataclass(frozen=True)
@@ -53,26 +54,33 @@ class ConvexBound:
 
 
 def convex_upper(
-    run: Run, calls: int, risk_share: float = 1.0, estimate: float | None = None
+    run: Run, calls: int, risk_share: float = 1.0, estimate: float | None = None, known: Samples | None = None
 ) -> tuple[Findings, Samples]:
     """Choose the widening on a pilot, then count failures in fresh draws. Returns the bound and the samples.
 
-    An `estimate` of the failure probability only helps to choose the widening.
+    An `estimate` of the failure probability only helps to choose the widening, and `known` samples to lay out strata.
     """
     run.evaluator.announce("counting failures of widened inputs")
     alpha = risk_share * (1 - run.confidence)
     depths, pilots = _pilot(run, max(int(PILOT_SHARE * calls) // PILOT_BATCHES, 4), estimate)
     draws = calls - len(pilots)
+    earlier = (run.evaluator.earlier if known is None else known)[-MOST_LEARNED:].simulated()
+    strata = Strata.learned(_outcomes(run.scenario, earlier), _outcomes(run.scenario, pilots))
+    depths = _refined(depths, strata, estimate, draws, alpha) if strata and estimate and estimate < 0.5 else depths
     expected_shares = [exact_upper(round(draws * share), draws, alpha) for share in ndtr(-depths)]
     widening = float(WIDENINGS[np.argmin(WIDENINGS * ndtri(expected_shares))])
+    stratified = strata is not None and widening > 1 and strata.pay(widening, draws, alpha)
     samples, failures = _widened(run, widening, draws)
-    share = exact_upper(failures, draws, alpha)
+    if strata and stratified:
+        share = strata.upper(_outcomes(run.scenario, samples), widening, alpha)
+    else:
+        share = exact_upper(failures, draws, alpha)
     if widening == 1:
         upper = Bound(share, "certified", (), "clopper_pearson", share=risk_share)
     else:
         value = max(float(ndtr(widening * ndtri(share))), 1e-300) if share <= 0.5 else 1.0
         upper = Bound(value, "certified", ("convex",), "convex_bound", share=risk_share)
-    counts = {"widening": widening, "draws": draws, "failures": failures}
+    counts = {"widening": widening, "draws": draws, "failures": failures, "stratified": stratified}
     return Findings(upper=upper, diagnostics={"convex": counts}), pilots + samples
 
 
@@ -94,13 +102,26 @@ def consistent_with(samples: Samples, findings: Findings, scenario: Scenario) ->
 
 
 def _widened(run: Run, widening: float, count: int) -> tuple[Samples, int]:
-    """Simulate widened draws and count the failures.
-
-    A draw past the exact range of an input counts as one. That range is convex, so the theorem applies
-    to the part of the safe set inside it.
-    """
+    """Simulate widened draws and count the failures."""
     samples = run.evaluator.evaluate(widening * run.rng.standard_normal((count, run.scenario.dimension)))
-    return samples, int((samples.failed | ~run.scenario.is_exact(samples.points)).sum())
+    return samples, int(_outcomes(run.scenario, samples).failed.sum())
+
+
+def _outcomes(scenario: Scenario, samples: Samples) -> Outcomes:
+    """A fault counts as a failure, and so does a draw past the exact range of an input.
+
+    That range is convex, so the theorem applies to the part of the safe set inside it.
+    """
+    return Outcomes(samples.points, samples.failed | ~scenario.is_exact(samples.points))
+
+
+def _refined(depths: np.ndarray, strata: Strata, estimate: float, draws: int, alpha: float) -> np.ndarray:
+    """The pilot's depths with the bend fitted to sharp forecasts, as a noisy count often widens a plane too little."""
+    widening, distance = float(WIDENINGS[np.abs(depths - PILOT_DEPTH).argmin()]), -ndtri(estimate)
+    if widening == 1 or not strata.pay(widening, draws, alpha):
+        return depths
+    bend = max((distance + widening * ndtri(strata.failing_share(widening))) / (widening - 1), 0.0)
+    return (distance + bend) / WIDENINGS - bend
 
 
 def _pilot(run: Run, size: int, estimate: float | None) -> tuple[np.ndarray, Samples]:

@@ -11,7 +11,7 @@ from benchmarks.coverage import flagged, one_run
 from benchmarks.problems import BUILT_IN, PROBLEMS
 from harness._results.review import review
 from harness.hookspecs import Bound, Findings
-from harness.plugins.estimators import monotone_band
+from harness.plugins.estimators import convex_bound, monotone_band
 from harness.plugins.estimators._steps.stages import trained_on
 from harness.plugins.estimators.convex_bound import convex_upper
 from harness.scenarios import emergency_braking, idm
@@ -30,7 +30,8 @@ def test_a_declaration_certifies_both_bounds(name, basis, looseness):
     assert all(each.verdict == "unrefuted" and each.tests >= 200 for each in result.assumptions.values())
 
 
-def test_the_convex_bound_is_exact_for_a_half_space_and_so_is_wrong_at_its_stated_rate():
+def test_the_convex_bound_is_exact_for_a_half_space_and_so_is_wrong_at_its_stated_rate(monkeypatch):
+    monkeypatch.setattr(convex_bound.Strata, "learned", lambda *_: None)  # a bet is wrong less often than it may be
     scenario = half_space(5, 20, convex=True)
     bounds = np.array([convex_upper(run_on(scenario, 1500, seed, 0.8), 1500)[0].upper.value for seed in range(250)])
     wrong = int((bounds < Q(5)).sum())
