@@ -1,7 +1,7 @@
 """Simulated points, as samplers and estimators see them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,12 +68,15 @@ class Samples:
         return np.where(self.failed, np.where(self.faulty, np.nan, known), 0.0)
 
     def of_criterion(self, column: int | None) -> "Samples":
-        """As if the scenario had only this criterion, or with None, all of them. An undecided one is a fault."""
+        """As if the scenario had only this criterion, or with None, all. An undecided one is a fault."""
         if self.details is None or (criteria := self.details.criteria) is None:
             return self
         margins = np.where(self.invalid, np.inf, least(criteria) if column is None else criteria[:, column])
         faulty = np.isnan(margins)
-        return Samples(self.points, np.where(faulty, FAULT_MARGIN, margins), faulty, self.invalid, self.details)
+        details = self.details
+        if column is not None and details.parts is not None and details.owners is not None:
+            details = replace(details, parts=np.where(details.owners == column, details.parts, np.float32(np.nan)))
+        return Samples(self.points, np.where(faulty, FAULT_MARGIN, margins), faulty, self.invalid, details)
 
     def at(self, points: np.ndarray) -> "Samples":
         """The last row at each of these points, (m, d). One that has none is a fault."""

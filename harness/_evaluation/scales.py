@@ -17,6 +17,7 @@ class Scales:
 
     def __init__(self, judge: Judge | None) -> None:
         count = len(judge.criteria) if judge else 0
+        self._owners = judge.owners if judge else None
         self._units = np.full(count, np.nan if count > 1 else 1.0)
 
     def samples(self, points: np.ndarray, margins: np.ndarray, details: Details | None) -> Samples:
@@ -33,7 +34,8 @@ class Scales:
                 self._units[column] = np.median(sizes)
         with np.errstate(over="ignore", under="ignore"):
             scaled = np.where(criteria > 0, np.maximum(criteria / self._known, 1e-300), criteria / self._known)
-        return Samples.of(points, least(scaled), Details(len(points), scaled, details.severity, details.parts))
+        details = Details(len(points), scaled, details.severity, details.parts, owners=self._owners)
+        return Samples.of(points, least(scaled), details)
 
     def margins(self, samples: Samples) -> np.ndarray:
         """The least of each call's criteria, in their own units."""

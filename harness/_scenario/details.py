@@ -19,6 +19,7 @@ class Details:
         criteria: The margin of each, (n, k).
         severity: Of a failure, (n,). It is 0 for any other call.
         parts: Margins whose least is that of the call, (n, p), in single precision.
+        owners: The criterion of each part, (p,).
     """
 
     count: int
@@ -26,12 +27,12 @@ class Details:
     severity: np.ndarray | None = None
     parts: np.ndarray | None = None
     outputs: Outputs | None = None
+    owners: np.ndarray | None = None
 
     def __getitem__(self, rows: Any) -> "Details":
         columns: list[Any] = [self.criteria, self.severity, self.parts, self.outputs]
-        return Details(
-            len(np.empty(self.count, bool)[rows]), *(None if each is None else each[rows] for each in columns)
-        )
+        criteria, severity, parts, outputs = (None if each is None else each[rows] for each in columns)
+        return Details(len(np.empty(self.count, bool)[rows]), criteria, severity, parts, outputs, self.owners)
 
     @staticmethod
     def joined(details: Sequence["Details | None"], counts: Sequence[int]) -> "Details | None":
@@ -46,7 +47,8 @@ class Details:
         outputs = [each.outputs or Outputs(each.count) for each in every]
         criteria, severity, parts = columns
         has_outputs = any(each.outputs for each in every)
-        return Details(sum(counts), criteria, severity, parts, Outputs.joined(outputs) if has_outputs else None)
+        owners = next((each.owners for each in every if each.owners is not None), None)
+        return Details(sum(counts), criteria, severity, parts, Outputs.joined(outputs) if has_outputs else None, owners)
 
     @staticmethod
     def placed(count: int, pieces: Sequence[tuple[np.ndarray, "Details | None"]]) -> "Details | None":

@@ -68,14 +68,13 @@ class Heads:
         if is_first:
             _, _, _, offsets, _, peaks, *_ = self._split(self._flat)
             offsets += np.median(targets - replace(self._planes(), peaks=peaks + np.inf).score(points))
-            peaks += np.log(
-                max(LEAST_FIRST_PEAK, 2 * targets.max() - LEAST_FIRST_PEAK)
-            )  # thin modes keep failures shallow
+            # Only thin modes keep every failure shallow.
+            peaks += np.log(max(LEAST_FIRST_PEAK, 2 * targets.max() - LEAST_FIRST_PEAK))
         self._train(points.astype(np.float32), targets, odds / odds.sum(), steps * (1 + is_first), is_first)
         self.classifier = self.slope = self._planes()
 
     def _split(self, flat: np.ndarray) -> list[np.ndarray]:
-        """Views of the own, moving and fixed weights, the own and shared offsets and peaks, and the link's log slopes."""
+        """Views of the own, moving and fixed weights, own and shared offsets and peaks, and the link's log slopes."""
         pieces = np.split(flat, np.cumsum([np.prod(shape) for shape in self._shapes])[:-1])
         return [piece.reshape(shape) for piece, shape in zip(pieces, self._shapes, strict=True)]
 

@@ -7,6 +7,7 @@ from .surrogate import Model
 
 ROWS_PER_INPUT, LEAST_ROWS = 5, 150
 MOST_WORK = 1.2e9  # multiplications; past this only the parts that came nearest to failing are fitted
+NO_PEAK = np.float32(1e30)
 SIGNIFICANT = 2.5  # standard errors, below which a slope is 0
 OUTLYING = 2.0  # usual misses, past which a point counts for less, as one beyond a thin mode should
 
@@ -34,9 +35,8 @@ class PartPlanes:
         fitted /= np.maximum(
             np.linalg.norm(fitted[:, :-1], axis=1, keepdims=True), 1e-3 * np.abs(fitted[:, -1:]) + 1e-300
         )
-        self.classifier = self.slope = Planes(
-            *(each.astype(np.float32) for each in (fitted[:, :-1], fitted[:, -1], np.full(len(fitted), 1e30)))
-        )
+        single = fitted.astype(np.float32)
+        self.classifier = self.slope = Planes(single[:, :-1], single[:, -1], np.full(len(single), NO_PEAK))
 
 
 def _spread(part: np.ndarray) -> float:

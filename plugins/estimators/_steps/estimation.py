@@ -149,7 +149,9 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
         for weight, mean in zip(round_weights(rounds).tolist(), (each.estimate for each in rounds), strict=True)
     ]
     findings = Findings(estimate=estimate, estimate_without_faults=without_faults, convergence=course)
-    findings = judged(replace(findings, diagnostics={"rounds": shown, "unseen_share": unseen}), sizes)
+    findings = judged(
+        replace(findings, diagnostics={"rounds": shown, "unseen_share": unseen, "learned_by": rounds[-1].kind}), sizes
+    )
     if unseen > WORST_UNSEEN:
         return not_converged(findings, "new failure modes keep turning up. Raise the budget.")
     if error > WORST_RELATIVE_ERROR * value:

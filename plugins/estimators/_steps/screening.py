@@ -150,11 +150,13 @@ def screen(
         correction, another = Mean.of(corrections), float((weights[chosen] / chances)[nearest].mean()) / count
         estimate = Mean(learned.value + correction.value, math.hypot(learned.error, correction.error, another), count)
 
-    failures = np.vstack([known.points[known.failed], simulated.points[simulated.failed]])
+    # Planes are wrong about far failures that hardly matter, so `unseen` speaks for the calls of the search.
+    on_planes = planes_of(model) is not None
+    failures = np.vstack([known.points[known.failed & (not on_planes)], simulated.points[simulated.failed]])
     failure_weights = np.exp(-proposal.log_ratio(failures))
     matter = failure_weights >= NEGLIGIBLE_WEIGHT * estimate.value
     allowances = STRAY_HITS * failure_weights[matter] / len(plain)
-    strays = len(allowances) if planes_of(model) else min(MOST_STRAYS, len(allowances))
+    strays = len(allowances) if on_planes else min(MOST_STRAYS, len(allowances))
     misclassified = np.abs(mistakes).sum() / count
     outcome = Round(
         estimate=estimate,
@@ -165,7 +167,7 @@ def screen(
         failures=FailureSample(
             simulated.points[simulated.failed], (weights[chosen] / chances)[simulated.failed] / count
         ),
-        kind="planes" if planes_of(model) else "classifier",
+        kind="planes" if on_planes else "classifier",
         term_sizes=np.abs(terms[terms != 0]) / count,
         doubt=max(misclassified / estimate.value, LEAST_DOUBT) if misclassified < estimate.value else 1.0,
     )

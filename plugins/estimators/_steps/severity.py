@@ -59,7 +59,7 @@ class _Lift:
         beyond = np.clip(self.thresholds(samples) - samples.points[:, -1], -FARTHEST, FARTHEST)
         beyond[~samples.failed & (beyond == FARTHEST)] = 0
         margins = np.maximum(samples.margins / self.unit, beyond)
-        return replace(samples, margins=margins, faulty=np.isnan(samples.severity) & (margins <= 0))
+        return Samples(samples.points, margins, np.isnan(samples.severity) & (margins <= 0), samples.invalid)
 
     def known(self, samples: Samples, rng: np.random.Generator) -> Samples:
         """Any value of the new coordinate is free, so each call gets two near where they would matter."""

@@ -1,4 +1,4 @@
-"""The first calls on many inputs. They show early whether a surrogate can learn the margin, or the ladder must serve."""
+"""The first calls on many inputs. They show early whether a surrogate fits the margin, or the ladder must serve."""
 
 from dataclasses import replace
 

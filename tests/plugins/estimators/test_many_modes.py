@@ -1,0 +1,36 @@
+"""The default estimator on many inputs and many ways to fail."""
+
+import numpy as np
+import pytest
+
+import harness
+from benchmarks.driving_family import TUNING
+from harness.hookspecs import Samples
+from harness.learning.planes import Planes
+from harness.plugins.estimators._steps.unseen import unseen_share
+
+from ...helpers import assert_close
+
+
+@pytest.mark.parametrize(("name", "parts"), [("junction-20", False), ("junction-10-unlike", True)])
+def test_every_car_of_a_junction_is_found_within_a_small_budget(name, parts):
+    problem = TUNING[name]
+    assert_close(harness.run(problem.scenario(parts), budget=1500), problem.probability, 0.12)
+
+
+def test_where_no_surrogate_fits_the_ladder_takes_the_remaining_calls():
+    problem = TUNING["radar-48-series"]
+    result = harness.run(problem.scenario(False))
+    assert result.diagnostics["learned_by"] == "ladder"
+    assert 0.5 < result.estimate.value / problem.probability < 2 and result.lower.value < problem.probability
+
+
+@pytest.mark.parametrize("known", [10, 5, 2])
+def test_widened_draws_show_the_share_of_modes_that_a_model_lacks(known):
+    model = Planes(np.eye(known, 30), np.full(known, -5.0), np.full(known, np.inf))
+
+    def simulate(points):
+        return Samples(points, 5 - points[:, :10].max(axis=1))
+
+    share, calls = unseen_share(simulate, None, model, 30, 2000, np.random.default_rng(0))
+    assert len(calls) == 2000 and share == pytest.approx((10 - known) / known, rel=0.5, abs=0.01)
