@@ -1,7 +1,7 @@
 """Active learning with Gaussian processes, for the `active` sampler and for the default estimator with few calls."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from harness.hookspecs import Evaluator, Samples
 from harness.learning.acquisition import least_tried, most_telling, on_shells
@@ -19,6 +19,7 @@ GROWTH, FARTHEST_PROBE = 1.15, 20.0  # of the probes' distance in each round, wh
 PROBE_OPTIONS = 300
 MOST_CRITERIA = 4  # that get a process each
 LEAST_LEADS = 6
+FLAT_RANGE = 6.0  # deviations that a uniform input's whole range is taken for
 
 
 class ActiveSearch:
@@ -30,7 +31,8 @@ class ActiveSearch:
         self.course: list[float] = []
         self._evaluator, self._scenario, self._rng = evaluator, evaluator.scenario, rng
         self._steps, self._reach = self._scenario.transform.steps(), FARTHEST
-        hinted = (self._steps.snapped(hints.points), hints.margins) if hints else None
+        self._flat = self._scenario.transform.flat_coordinates()
+        hinted = (self._seen(hints.points), hints.margins) if hints else None
         count, dimension = len(self._scenario.criterion_names), self._scenario.dimension
         columns: list[int | None] = [*range(count)] if 1 < count <= MOST_CRITERIA and not hinted else [None]
         self._margins = {column: ProcessSurrogate(dimension, rng, hinted) for column in columns}
@@ -72,17 +74,23 @@ class ActiveSearch:
         samples, learned = self.samples, []
         for column, surrogate in self._margins.items():
             if known := samples.of_criterion(column).without_faults():
-                surrogate.learn(self._steps.snapped(known.points), known.margins, is_final)
+                surrogate.learn(self._seen(known.points), known.margins, is_final)
                 learned.append(surrogate)
         if samples.faulty.any() or not learned:
             sides = np.where(samples.faulty, -np.inf, np.inf)
-            self._faults.learn(self._steps.snapped(samples.points), sides, is_final)
+            self._faults.learn(self._seen(samples.points), sides, is_final)
             learned.append(self._faults)
-        belief = Belief(learned, self._steps, self._scenario.is_valid if self._scenario.restricted else None)
+        belief = Belief(learned, self._seen, self._scenario.is_valid if self._scenario.restricted else None)
         leads = np.argsort(samples.margins, kind="stable")[: max(samples.failed.sum(), LEAST_LEADS)]
-        candidates = self.follower.follow(belief, samples.points[leads], 8 if is_final else 3)
+        candidates = self.follower.follow(belief, samples.points[leads], is_final)
         self.course.append(candidates.probability)
         return belief, candidates
+
+    def _seen(self, points: np.ndarray) -> np.ndarray:
+        """Each step's cell, and a uniform input's place in its range, in which a margin is smoother."""
+        seen = self._steps.snapped(points)
+        seen[:, self._flat] = FLAT_RANGE * (ndtr(seen[:, self._flat]) - 0.5)
+        return seen
 
     def _shells(self, distances: np.ndarray) -> np.ndarray:
         points = on_shells(distances, self._scenario.dimension, self._rng)

@@ -38,7 +38,8 @@ def most_telling(belief: Belief, candidates: Candidates, count: int, rng: np.ran
     drawn = np.argsort(-doubts - rng.gumbel(size=len(rows)), kind="stable")[: SHORTLIST + count]
     points, doubts = candidates.points[rows[drawn]], doubts[drawn[:SHORTLIST]]
     stakes = np.exp(np.minimum(doubts - np.sort(doubts)[-LEADING:][0], 2)) + 1e-6
-    left, picks = belief.correlations(points[:SHORTLIST]), []
+    left = belief.correlations(points[:SHORTLIST])
+    picks: list[int] = []
     for _ in range(min(count, MOST_GREEDY, len(stakes))):
         variances = np.maximum(left.diagonal(), 1e-6)
         gains = stakes @ np.square(left) / variances

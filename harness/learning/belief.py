@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from ..geometry.dominating import dominating_among
-from ..geometry.steps import Steps
 from ..statistics.fitting import fit_mixture
 from ..statistics.mixture import Gaussian, Mixture, Proposal, Shifts
 from ..statistics.weights import effective_size, relative, systematic_sample
@@ -18,6 +17,11 @@ SURE = 2.5  # deviations of a prediction, past which its chance of being wrong i
 MOST_DOUBT = 3.0  # times the probability of the predicted set
 SHARPENINGS = 1.15 ** np.arange(14)  # up to 6
 DRAWS, FITTED_DRAWS = 2500, 1000  # in one step of following the belief
+MOST_STEPS, FINAL_STEPS = 3, 6  # between batches, and for the proposal that an estimate uses
+FEWER, TOLERATED_VARIANCE = (
+    (1, 2, 4),
+    1.3,
+)  # components, and the factor on the weights' second moment that they may cost
 SPREADS = (0.75, 1.0, 2.0, 3.5)  # of the components that reach wherever the belief may have moved
 MOST_RAYS, MOST_SHIFTS = 40, 8
 ALONG_A_RAY = np.linspace(0.1, 1, 14)
@@ -28,10 +32,10 @@ HEDGE = 0.7  # a power on the components' shares, so that an underrated mode sti
 
 @dataclass(frozen=True)
 class Belief:
-    """A point fails if it is valid and any of the `surrogates` says so. They see each step's cell."""
+    """A point fails if it is valid and any of the `surrogates` says so. They take points as they are `seen`."""
 
     surrogates: Sequence[ProcessSurrogate]
-    steps: Steps
+    seen: Callable[[np.ndarray], np.ndarray]
     is_valid: Callable[[np.ndarray], np.ndarray] | None
 
     def safety(self, points: np.ndarray) -> np.ndarray:
@@ -44,12 +48,12 @@ class Belief:
         owners, correlations = self._safeties(points).argmin(axis=0), np.zeros((len(points), len(points)))
         for owner in np.unique(owners):
             rows = np.flatnonzero(owners == owner)
-            correlations[np.ix_(rows, rows)] = self.surrogates[owner].correlations(self.steps.snapped(points[rows]))
+            correlations[np.ix_(rows, rows)] = self.surrogates[owner].correlations(self.seen(points[rows]))
         return correlations
 
     def _safeties(self, points: np.ndarray) -> np.ndarray:
-        snapped = self.steps.snapped(points) if self.steps else points
-        return np.array([each.safety(snapped) for each in self.surrogates])
+        seen = self.seen(points)
+        return np.array([each.safety(seen) for each in self.surrogates])
 
 
 def failure_chances(safety: np.ndarray) -> np.ndarray:
@@ -84,6 +88,12 @@ class Candidates:
         """Of failure, by the belief alone."""
         return float(np.exp(self.log_weights) @ failure_chances(self.safety))
 
+    @property
+    def doubt(self) -> float:
+        """The relative error that would be left by correcting the probability with one well-placed call."""
+        chances = failure_chances(self.safety)
+        return float(np.exp(self.log_weights) @ np.sqrt(chances * (1 - chances))) / (self.probability or 1)
+
 
 class Follower:
     """Keeps a `proposal` close to the inputs' density times the chance of failure, by population Monte Carlo."""
@@ -94,15 +104,15 @@ class Follower:
         self._rng = rng
         self._fitted: Mixture | None = None
 
-    def follow(self, belief: Belief, leads: np.ndarray, most_steps: int) -> Candidates:
+    def follow(self, belief: Belief, leads: np.ndarray, is_final: bool) -> Candidates:
         """`leads`, (n, d), are points that failed or came nearest to it. Each of their modes gets draws."""
         dimension = leads.shape[1]
         wide = Mixture([Gaussian.round(np.zeros(dimension), each**2) for each in SPREADS], _even(len(SPREADS)))
         guards = Mixture([wide, self._shifts(belief, leads)], _even(2))
-        for _ in range(most_steps):
+        for _ in range(FINAL_STEPS if is_final else MOST_STEPS):
             proposal = Mixture([guards, self._fitted or guards], np.array([1 / 3, 2 / 3]))
-            candidates = Candidates.of(belief, proposal, proposal.draw(DRAWS, self._rng))
-            if self._refit(candidates):
+            candidates = Candidates.of(belief, proposal, proposal.draw(DRAWS * (1 + is_final), self._rng))
+            if self._refit(candidates, is_final):
                 break
         self.proposal = Mixture([guards, self._fitted or guards], np.array([0.1, 0.9]))
         return candidates
@@ -115,7 +125,7 @@ class Follower:
         centres = dominating_among(rays[np.arange(len(rays)), inside.argmax(axis=1)], MOST_SHIFTS, depth=0.5)
         return Shifts(centres, _even(len(centres)))
 
-    def _refit(self, candidates: Candidates) -> bool:
+    def _refit(self, candidates: Candidates, is_final: bool) -> bool:
         """Returns whether the weights were even enough to need no tempering."""
         dimension, chances = candidates.points.shape[1], failure_chances(candidates.safety)
         rows = np.argsort(candidates.safety, kind="stable")[: max(np.count_nonzero(chances), LEAST_EFFECTIVE)]
@@ -126,12 +136,20 @@ class Follower:
         kept, counts = np.unique(systematic_sample(copies, self._rng), return_counts=True)
         most = MOST_COMPONENTS if dimension <= MOST_INPUTS_FOR_COMPONENTS else 2
         count = int(np.clip(size / (3 * dimension + 6), 1, most))
-        mixture = fit_mixture(candidates.points[rows[kept]], counts.astype(float), count, self._rng, rounds=2)
-        fitted, shares = cast(list[Gaussian], mixture.components), mixture.shares**HEDGE / (mixture.shares**HEDGE).sum()
-        # A fitted component is narrower than the tail that it stands for, so a unit one at its mean bounds the weights.
-        parts = [each.broadened(1.3, 0.05) for each in fitted] + [Gaussian.round(each.mean) for each in fitted]
-        self._fitted = Mixture(parts, np.append(0.7 * shares, 0.3 * shares))
+        points, weights = candidates.points[rows[kept]], counts.astype(float)
+        options = [_defended(fit_mixture(points, weights, count, self._rng, rounds=2))]
+        if is_final:  # even draws gain the most from the fewest components that fit
+            options[:0] = [_defended(fit_mixture(points, weights, few, self._rng)) for few in FEWER if few < count]
+        moments = np.array([logsumexp(-each.log_ratio(points), b=weights) for each in options])
+        self._fitted = options[int(np.argmax(moments <= moments[-1] + np.log(TOLERATED_VARIANCE)))]
         return power == 1
+
+
+def _defended(mixture: Mixture) -> Mixture:
+    """A fitted component is narrower than the tail that it stands for, so a unit one at its mean bounds the weights."""
+    fitted, shares = cast(list[Gaussian], mixture.components), mixture.shares**HEDGE / (mixture.shares**HEDGE).sum()
+    parts = [each.broadened(1.3, 0.05) for each in fitted] + [Gaussian.round(each.mean) for each in fitted]
+    return Mixture(parts, np.append(0.7 * shares, 0.3 * shares))
 
 
 def _even(count: int) -> np.ndarray:

@@ -17,7 +17,7 @@ LOG_VARIANCES = ((-14.0, 7.0), (-12.0, 7.0), (-16.0, 5.0), (-18.0, -1.5), (-20.0
 FIRST_LOG_VARIANCES = (0.0, -2.0, -4.0, -6.0, -10.0)
 BENDS, LINEAR, RADIAL, RELATIVE_NOISE, NOISE = range(5)
 DIRECTION_UNIT = 0.1  # the optimiser's step in a direction, which makes it as telling as one in a log length
-EVALUATIONS, EVALUATIONS_WITH_DIRECTIONS = 22, 50  # a tuning starts from the last one, so it need not finish
+EVALUATIONS, EVALUATIONS_WITH_DIRECTIONS = 20, 35  # a tuning starts from the last one, so it need not finish
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from .gaussian_process import TINY, GaussianProcess, Targets
 from .kernel import RELATIVE_NOISE, Kernel
 
-MOST_TUNED = 200  # rows; a tuning costs their cube
+MOST_TUNED = 180  # rows; a tuning costs their cube
 DIRECTIONS, MOST_INPUTS_FOR_DIRECTIONS = 3, 30  # with more inputs, the directions have more numbers than the calls
 FIRST_DIRECTION, FAINT_DIRECTION = 0.3, 0.05  # per deviation; a direction of length 0 has no gradient to grow by
 LEAST_INPUTS_FOR_TREND = 6  # with fewer, the calls soon show whether there are bends
@@ -19,6 +19,8 @@ JUDGED_SHARE = 0.6  # of the margins, those nearest 0, by which the views are co
 FREEDOM = 4  # of the Student's t that scores a held-out margin, so that one outlier does not decide
 LEAST_SIGN_CHANCE = 0.002  # likewise for a held-out sign
 POOR_SIGNS = -3.0  # the log score of the held-out signs, below which a view of the signs alone is worth trying
+SIGNS_LEAD = 1.0  # in that log score, which the signs alone need, as they throw so much away
+CLEAR_LEAD = 15.0  # in log score, which is more than retuning alone moves it
 LEAST_LOG_SIGN_NOISE = -11.0  # signs alone would drive the noise to 0
 
 
@@ -53,6 +55,8 @@ class View:
     def targets(self, points: np.ndarray, margins: np.ndarray) -> tuple[Targets, np.ndarray]:
         """With the log of each target's slope in its margin, (n,), which makes the views' densities comparable."""
         are_signs, sides = self._are_signs(margins), np.where(margins > 0, 1.0, -1.0)
+        if self.warp == "near":  # a deep failure may be all that shows of a steep failure mode, so its sign must hold
+            are_signs |= margins < -NEAR * self.unit
         values, slack = np.where(are_signs, 0.0, margins) / self.unit, np.zeros(len(margins))
         log_slopes = np.full(len(margins), -np.log(self.unit * self.size))
         if self.warp == "near":
@@ -94,6 +98,13 @@ class Fit:
         signs = np.log(LEAST_SIGN_CHANCE + ndtr(agreement[judged]))
         return cls(view, process, float(densities[near].sum()), float(signs.sum()))
 
+    def is_far_better_than(self, other: "Fit") -> bool:
+        """A view of the signs has no score for most margins, so it is compared by the signs alone."""
+        lead = self.sign_score - other.sign_score
+        if "signs" not in (self.view.warp, other.view.warp):
+            lead += self.margin_score - other.margin_score
+        return lead > CLEAR_LEAD
+
 
 class Views:
     """Keeps each view's last kernel, from which its next tuning starts."""
@@ -111,16 +122,16 @@ class Views:
         """Tune every view, and pick the one that predicts best what it has not seen."""
 
         def fitted(view: View) -> Fit:
-            return Fit.of(self._tuned(view.scaled_to(margins, least), points, margins), points, margins, judged)
+            return Fit.of(self.tuned(view.scaled_to(margins, least), points, margins), points, margins, judged)
 
         fits = [fitted(view) for view in self._smooth]
-        self._smooth, best = [fit.view for fit in fits], max(fits, key=lambda fit: fit.margin_score)
+        self._smooth, best = [fit.view for fit in fits], max(fits, key=lambda fit: fit.margin_score + fit.sign_score)
         if best.sign_score >= POOR_SIGNS or (margins > 0).all():
             return best
         self._signs = (by_signs := fitted(self._signs)).view
-        return max(best, by_signs, key=lambda fit: fit.sign_score)
+        return by_signs if by_signs.sign_score > best.sign_score + SIGNS_LEAD else best
 
-    def _tuned(self, view: View, points: np.ndarray, margins: np.ndarray) -> View:
+    def tuned(self, view: View, points: np.ndarray, margins: np.ndarray) -> View:
         kernel, targets = self._with_directions(view, points, margins), view.targets(points, margins)[0]
         if targets.signs.any():
             targets = GaussianProcess(kernel, targets).targets

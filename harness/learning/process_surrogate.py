@@ -7,10 +7,10 @@ from .margin_views import Fit, Views
 from .surface import typical_margin
 
 MOST_ROWS, MOST_HINTS = 400, 150  # a prediction costs the square of the rows
-RETUNING_GROWTH = 1.5  # of the calls between two tunings, which take most of the time
+CHOOSING_GROWTH = 1.4  # of the calls between two choices of a view, each of which tunes them all
 OPENING = 12  # calls, the first, which set the margin's scale before the later ones gather at 0
 LARGEST, SMALLEST = 1e9, 1e-30  # in typical margins
-HINT_GAP = 1.0  # deviations between the hints and the calls, along a coordinate of their own
+HINT_GAP = 0.3  # deviations between the hints and the calls, along a coordinate of their own
 
 
 class ProcessSurrogate:
@@ -21,7 +21,7 @@ class ProcessSurrogate:
     ) -> None:
         """`hints` are points and the margins to expect there. The kernel learns how far the calls follow them."""
         self.classifier = self.slope = self
-        self._rng, self._tuned_at = rng, 0
+        self._rng, self._chosen_at = rng, 0
         points, margins = hints or (np.empty((0, dimension)), np.empty(0))
         rows = self._thinned(_ranks(np.abs(margins)) + _ranks(np.linalg.norm(points, axis=1)), MOST_HINTS)
         self._has_hints = bool(len(rows))
@@ -35,7 +35,11 @@ class ProcessSurrogate:
         return self._fit
 
     def learn(self, points: np.ndarray, margins: np.ndarray, steps: int = 0) -> None:
-        """From all samples so far. Any `steps` tune the kernels; without, that waits until the calls have grown."""
+        """From all samples so far. The view is chosen anew whenever the calls have grown enough.
+
+        Any `steps` say that the model is about to be used. All views are then tried, but one that has not steered
+        the calls must be far better to take over, as they have not settled its doubts.
+        """
         opening = np.abs(margins[np.isfinite(margins) & (margins != 0)][:OPENING])
         unit, seen = typical_margin(opening), len(points)
         least = float(np.sort(opening)[:2][-1]) / unit if len(opening) else 1.0
@@ -45,10 +49,12 @@ class ProcessSurrogate:
             rows = rows[self._thinned(-wrongness[rows], MOST_ROWS)]
         points = np.vstack([self._placed(points[rows]), self._hints[0]])
         margins, judged = _in_units(np.append(margins[rows], self._hints[1]), unit), np.arange(len(points)) < len(rows)
-        if steps or not self._fit or seen >= RETUNING_GROWTH * self._tuned_at:
-            self._fit, self._tuned_at = self._views.best(points, margins, judged, max(least, SMALLEST)), seen
-        else:
-            self._fit = Fit.of(self._fit.view, points, margins, judged)
+        fit = self._fit and Fit.of(self._views.tuned(self._fit.view, points, margins), points, margins, judged)
+        is_due = seen >= CHOOSING_GROWTH * self._chosen_at
+        if steps or is_due or not fit:
+            best, self._chosen_at = self._views.best(points, margins, judged, max(least, SMALLEST)), seen
+            fit = fit if fit and steps and not best.is_far_better_than(fit) else best
+        self._fit = fit
 
     def score(self, points: np.ndarray) -> np.ndarray:
         return self._process.score(self._placed(points))

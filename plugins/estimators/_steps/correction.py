@@ -14,54 +14,60 @@ from harness.statistics.mixture import Proposal
 from harness.statistics.weights import effective_size, inclusion_chances, systematic_sample
 
 REPLICATES = 8  # of the even draws, whose scatter is the error of the integral
-MOST_CANDIDATES, MOST_VALUES = 2**17, 4_000_000
+LEAST_CANDIDATES, MOST_PREDICTIONS, MOST_VALUES = 2**15, 2**18, 4_000_000  # the last in one array
+CANDIDATE_FACTOR = 20.0  # over the calls' squared relative error, which leaves the integral a third of that error
 WIDENING = 2.5  # of the belief's deviations, for the calls that allow for its being too sure
 # Of the calls: where the belief is in doubt, where it would be if widened, among its failures, among its safe points,
 # and anywhere, so that every chance is above 0.
 SHARES = np.array([0.52, 0.28, 0.08, 0.119, 0.001])
+BOLDNESS = 1.7  # of the guesses; it costs little if the belief's doubt is justified, and saves much if it is not
 USUAL_WEIGHTS = 5.0  # the cap on a weight's pull, in large weights of the predicted set; the bulk would take every call
 BLOCK = 200  # fresh candidates for each call of the lower bound
 
 
 @dataclass(frozen=True)
 class Correction:
-    """The `calls`, (m,), stand for the `candidates` with these `weights`, and had these `chances` of failing."""
+    """The `calls`, (m,), stand for the `candidates` with these `weights`, and had these `guesses` of the outcome."""
 
     candidates: Candidates
     predicted: Mean
     calls: Samples
     weights: np.ndarray
-    chances: np.ndarray
+    guesses: np.ndarray
     sampling_error: float
 
     @classmethod
-    def of(cls, run: Run, belief: Belief, proposal: Proposal, calls: int) -> "Correction":
-        size = min(MOST_CANDIDATES, MOST_VALUES // run.scenario.dimension) // REPLICATES
+    def of(cls, run: Run, belief: Belief, proposal: Proposal, pilot: Candidates, calls: int) -> "Correction":
+        """The `pilot` shows how large an error the calls will leave, and so how fine an integral is worth its time."""
+        most = min(MOST_PREDICTIONS // len(belief.surrogates), MOST_VALUES // run.scenario.dimension)
+        wanted = CANDIDATE_FACTOR * calls / max(pilot.doubt, 1e-6) ** 2
+        size = int(min(max(wanted, LEAST_CANDIDATES), most)) // REPLICATES
         points = np.vstack([even_draws(proposal, size, run.rng) for _ in range(REPLICATES)])
         candidates = Candidates.of(belief, proposal, points)
         weights, chances = np.exp(candidates.log_weights), failure_chances(candidates.safety)
-        predicted = Mean.of(REPLICATES * (weights * chances).reshape(REPLICATES, size).sum(axis=1))
+        guesses = failure_chances(BOLDNESS * candidates.safety)
+        predicted = Mean.of(REPLICATES * (weights * guesses).reshape(REPLICATES, size).sum(axis=1))
 
         # In order of safety, a systematic sample has its share of each level of doubt.
         rows = np.flatnonzero(np.isfinite(candidates.safety))
         rows = rows[np.lexsort([run.rng.random(len(rows)), np.floor(2 * candidates.safety[rows].clip(-4, 4))])]
-        weights, chances = weights[rows], chances[rows]
+        weights, chances, guesses = weights[rows], chances[rows], guesses[rows]
         inclusion = inclusion_chances(_priorities(weights, candidates.safety[rows]), calls)
         chosen = systematic_sample(inclusion, run.rng) if len(rows) else rows
         simulated = run.evaluator.evaluate(points[rows[chosen]])
 
         # A few calls often meet no mistake at all, so the error is at least what the belief itself expects.
         scales = weights * np.sqrt(1 - inclusion) / inclusion
-        seen = math.hypot(*(scales[chosen] * (simulated.failed - chances[chosen])))
-        expected = math.hypot(*(scales * np.sqrt(inclusion * chances * (1 - chances))))
+        seen = math.hypot(*(scales[chosen] * (simulated.failed - guesses[chosen])))
+        expected = math.hypot(*(scales * np.sqrt(inclusion * (chances * (1 - chances) + np.square(chances - guesses)))))
         return cls(
-            candidates, predicted, simulated, (weights / inclusion)[chosen], chances[chosen], max(seen, expected)
+            candidates, predicted, simulated, (weights / inclusion)[chosen], guesses[chosen], max(seen, expected)
         )
 
     @property
     def value(self) -> float:
         """Unbiased, and so not always a probability."""
-        return self.predicted.value + float(self.weights @ (self.calls.failed - self.chances))
+        return self.predicted.value + float(self.weights @ (self.calls.failed - self.guesses))
 
     def estimate(self, confidence: float) -> Estimate:
         """For a positive `value`. The interval reaches further up than down, as an error is skewed that way."""
@@ -89,7 +95,7 @@ def _priorities(weights: np.ndarray, safety: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SpotCheck:
-    """Independent `calls`, (m,), in the predicted set. A failure's weight, or else 0, has a mean of at most the truth."""
+    """Independent `calls`, (m,), in the predicted set. Weight times failure has a mean of at most the truth."""
 
     calls: Samples
     weights: np.ndarray

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from harness import ConfigError
 from harness.geometry.dominating import dominating_among
-from harness.hookspecs import Bound, Checkpoint, Findings, Run, Samples
+from harness.hookspecs import Bound, Checkpoint, Estimate, Findings, Run, Samples
+from harness.learning.belief import SURE, Belief
 
 from ..._active_search import LEAST_BATCH, MOST_INPUTS, OPENING_SHARE, ActiveSearch
 from ...samplers.active import Active
@@ -20,13 +22,14 @@ from .weighted import not_converged
 
 LEARNING_SHARE = 2 / 3  # of the budget
 OWN_SAMPLER_SHARE = 0.5  # of the calls for learning, which a sampler that the user chose spends in place of the opening
-SPOT_CHECK_SHARE = 0.04  # of the budget; three times that with several criteria or a severity, which rest on its calls
+SPOT_CHECK_SHARE = 0.04  # of the budget; three times that to weigh criteria, severities or faults
 MOST_INPUTS_PER_CALL = 2  # with more, the calls cannot show which inputs matter
 
 # Past any of these, the interval is not to be trusted.
-LEAST_FAILURES = 3  # among the calls of the correction
+LEAST_FAILURES = 4  # among the calls of Stage 2
 WORST_DRIFT, LAST_ROUNDS = 5.0, 3  # the ratio between the estimate and the belief's last few probabilities
-WORST_RELATIVE_ERROR = 0.5
+WORST_RELATIVE_ERROR = 0.15  # a belief that is still rough about one failure mode has often missed a likelier one
+SETTLED = 0.02  # a relative error so small that the belief is sharp and confirmed, however late it got there
 
 
 def has_few_calls(run: Run) -> bool:
@@ -75,11 +78,12 @@ def _counted(run: Run, samples: Samples) -> tuple[Findings, Samples]:
 
 def _corrected(run: Run, search: ActiveSearch) -> tuple[Findings, Samples]:
     """The belief is frozen before any draw that counts. Also returns all samples."""
-    belief, proposal = search.believe(is_final=True)[0], search.follower.proposal
+    belief, pilot = search.believe(is_final=True)
+    proposal = search.follower.proposal
     run.evaluator.announce("Stage 2: correcting the surrogate")
-    has_more = len(run.scenario.criterion_names) > 1 or run.scenario.severity is not None
+    has_more = len(run.scenario.criterion_names) > 1 or run.scenario.severity is not None or any(search.samples.faulty)
     checking = (1 + 2 * has_more) * max(int(SPOT_CHECK_SHARE * run.evaluator.budget), LEAST_BATCH)
-    correction = Correction.of(run, belief, proposal, run.evaluator.remaining - checking)
+    correction = Correction.of(run, belief, proposal, pilot, run.evaluator.remaining - checking)
     check = SpotCheck.of(run, belief, proposal, checking)
     samples = search.samples + (correction.calls + check.calls).simulated()
     findings = Findings(
@@ -102,27 +106,34 @@ def _corrected(run: Run, search: ActiveSearch) -> tuple[Findings, Samples]:
         failure_sample=failures,
         convergence=[Checkpoint(estimate.value, *estimate.interval, weight=1.0)],
     )
-    doubt = _doubt(search, correction)
+    doubt = _doubt(search.course, correction, len(faulty)) or _overlooked(belief, samples, estimate)
     return not_converged(findings, f"{doubt}. Raise the budget.") if doubt else findings, samples
 
 
 def _outer_bound(correction: Correction, top: float) -> Bound:
     """The top of the interval, and all that the belief calls safe without being sure."""
     candidates = correction.candidates
-    unsure = np.exp(candidates.log_weights)[(candidates.safety > 0) & (candidates.safety < 2.5)].sum()
+    unsure = np.exp(candidates.log_weights)[(candidates.safety > 0) & (candidates.safety < SURE)].sum()
     return Bound(min(top + float(unsure), 1.0), "empirical", (), "gaussian_process", side="upper")
 
 
-def _doubt(search: ActiveSearch, correction: Correction) -> str | None:
+def _doubt(course: list[float], correction: Correction, failures: int) -> str | None:
     """Why the interval is not to be trusted, if there is a reason."""
-    recent = [*search.course[-LAST_ROUNDS:], correction.value]
-    if correction.calls.failed.sum() < LEAST_FAILURES:
+    recent = [*course[-LAST_ROUNDS:], correction.value]
+    if failures < LEAST_FAILURES:
         return "hardly any call failed where the surrogate expected it"
-    if max(recent) > WORST_DRIFT * min(recent):
+    if max(recent) > WORST_DRIFT * min(recent) and correction.sampling_error > SETTLED * correction.value:
         return "the surrogate's answer was still moving"
     if correction.sampling_error > WORST_RELATIVE_ERROR * correction.value:
         return f"its relative error is {correction.sampling_error / correction.value:.0%}"
     return None
+
+
+def _overlooked(belief: Belief, samples: Samples, estimate: Estimate) -> str | None:
+    """A failure that the belief rules out may be all that shows of a mode. The half-space beyond it gauges its size."""
+    failures = samples.points[samples.failed]
+    nearest = np.linalg.norm(failures[belief.safety(failures) > SURE], axis=1).min(initial=np.inf)
+    return "the surrogate cannot explain a failure that may matter" if ndtr(-nearest) > estimate.value / 2 else None
 
 
 def _too_many_inputs(run: Run) -> str:
