@@ -16,6 +16,7 @@ MANY_INPUTS, MOST_INPUTS = 8, 300  # between which a union of planes is tried; i
 LEAST_POINTS, MOST_RETRIED = 100, 1500
 # Planes cover many modes better, so they are kept below either misfit, if within so many times the network's.
 FITS = ((0.3, 1.3), (0.7, 0.85))
+BY_PARTS = 0.5  # of a misfit that may mean missed modes, where the parts show each one
 GROWTH = 1.4  # of the samples, after which planes are tried again if nothing fitted
 PLATEAU = 0.01  # the most of the safe margins' range that a fifth of them spans, if they are flat
 STRAY_DEPTH, LEAST_STRAYS = 1.0, 4  # deviations outside the planes, and failures
@@ -66,7 +67,7 @@ class Contest:
         self._general, self._kinds, self._rng = general, kinds, rng
         self._unions: list[Surrogate] | None = None
         self._misfits, self._seen, self.misfit = np.zeros(0), 0, 1.0
-        self._heads_misfit = 0.0
+        self._least_misfit = 0.0  # of the planes
         self._judged = 0  # samples
 
     def learn(self, points: np.ndarray, margins: np.ndarray, steps: int, parts: np.ndarray | None = None) -> None:
@@ -80,10 +81,11 @@ class Contest:
         self._seen = len(points)
         for each in self._unions or ():
             each.learn(points, margins, steps, parts)
-        best = self._unions[int(self._misfits.argmin())] if self._unions else None
-        planes = best.classifier if best else None
-        if isinstance(planes, Planes) and isinstance(best, Heads):  # parts show every mode, however well they fit
-            planes = replace(planes, misfit=self._heads_misfit)
+        best = int(self._misfits.argmin()) if self._unions else 0
+        planes = self._unions[best].classifier if self._unions else None
+        if isinstance(planes, Planes):
+            shows_all = parts is not None and isinstance((self._unions or [])[best], PartPlanes)
+            planes = replace(planes, misfit=self._least_misfit * (BY_PARTS if shows_all else 1))
         if isinstance(planes, Planes) and not _lacks_a_mode(planes, points[margins <= 0]):
             self.classifier = self.slope = planes
             return
@@ -97,7 +99,7 @@ class Contest:
         if len(points) < LEAST_POINTS or is_flat(margins):
             return
         held = self._rng.random(len(points)) < 0.2
-        unions: list[Surrogate] = [Heads(self._kinds, self._rng), *[PartPlanes()] * (parts is not None)]
+        unions: list[Surrogate] = [Heads(self._kinds, self._rng), PartPlanes()]
         misfits = []
         for each in (Perceptron(points.shape[1], self._rng), *unions):
             each.learn(points[~held], margins[~held], steps, None if parts is None else parts[~held])
@@ -107,7 +109,7 @@ class Contest:
         self.misfit, best = min(misfits), min(misfits[1:], default=1.0)
         if any(best <= min(most, factor * misfits[0]) for most, factor in FITS):
             self._unions, self._misfits = unions, np.array(misfits[1:])
-            self._heads_misfit = misfits[1]
+            self._least_misfit = best
 
 
 def _lacks_a_mode(planes: Planes, failures: np.ndarray) -> bool:

@@ -1,12 +1,17 @@
-"""Learns each part of the margin on its own, by a sparse plane through the calls at which that part is lowest."""
+"""Learns each part of the margin on its own, by a sparse plane through the calls at which that part is lowest.
+
+A margin with no parts is one, which suits a single mode that rests on many inputs.
+"""
 
 import numpy as np
+from scipy.linalg import eigh
 
 from .planes import Planes
 from .surrogate import Model
 
 ROWS_PER_INPUT, LEAST_ROWS = 5, 150
 MOST_WORK = 1.2e9  # multiplications; past this only the parts that came nearest to failing are fitted
+BENDS = (0.15, 0.35, 0.6, 0.8, 0.93)  # quantiles
 NO_PEAK = np.float32(1e30)
 SIGNIFICANT = 2.5  # standard errors, below which a slope is 0
 OUTLYING = 2.0  # usual misses, past which a point counts for less, as one beyond a thin mode should
@@ -18,6 +23,7 @@ class PartPlanes:
 
     def learn(self, points: np.ndarray, margins: np.ndarray, steps: int, parts: np.ndarray | None = None) -> None:
         dimension = points.shape[1]
+        is_whole = parts is None
         parts = margins[:, None] if parts is None else parts
         parts = np.where(np.isfinite(parts), parts, np.inf)
         count = min(max(ROWS_PER_INPUT * dimension, LEAST_ROWS), len(points))
@@ -30,7 +36,7 @@ class PartPlanes:
         for part in parts.T[np.argsort(nearness, kind="stable")[: int(MOST_WORK / count / dimension**2) + 1]]:
             rows = np.argsort(np.maximum(part, 0) + (remoteness - 1) * _spread(part), kind="stable")[:count]
             if len(rows := rows[np.isfinite(part[rows])]) > dimension + 5 and np.ptp(part[rows]):
-                planes.append(_plane(points[rows], -part[rows].astype(float), remoteness[rows] ** -4))
+                planes.append(_plane(points[rows], -part[rows].astype(float), remoteness[rows] ** -4, is_whole))
         fitted = np.array(planes or [np.append(np.zeros(dimension), -1)])
         fitted /= np.maximum(
             np.linalg.norm(fitted[:, :-1], axis=1, keepdims=True), 1e-3 * np.abs(fitted[:, -1:]) + 1e-300
@@ -44,18 +50,35 @@ def _spread(part: np.ndarray) -> float:
     return float(np.subtract(*np.quantile(finite, [0.75, 0.05]))) if len(finite) else 0.0
 
 
-def _plane(points: np.ndarray, targets: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    """Slopes and the offset, (d + 1,), by reweighted least squares."""
+def _plane(points: np.ndarray, targets: np.ndarray, odds: np.ndarray, may_bend: bool) -> np.ndarray:
+    """Slopes and the offset, (d + 1,). If it `may_bend`, the targets may be any rising function of the plane."""
+    odds = weights = odds / np.hypot(1, targets / (np.median(np.abs(targets)) or 1))
     terms = np.column_stack([points, np.ones(len(points))])
-    kept, weights = np.ones(terms.shape[1], dtype=bool), odds / np.hypot(1, targets / (np.median(np.abs(targets)) or 1))
-    odds = weights
+    straight, kept = _straightened(terms, targets, odds) if may_bend else targets, np.ones(terms.shape[1], dtype=bool)
     for _ in range(4):
         weighted = terms[:, kept].T * weights
         inverse = np.linalg.inv(weighted @ terms[:, kept] + 1e-6 * np.eye(kept.sum()))
         fitted = np.zeros(len(kept))
-        fitted[kept] = inverse @ (weighted @ targets)
-        misses = np.abs(terms @ fitted - targets)
+        fitted[kept] = inverse @ (weighted @ straight)
+        misses = np.abs(terms @ fitted - straight)
         noise = float(weights @ np.square(misses)) / max(len(points) - kept.sum(), 1)
         kept[kept] = np.abs(fitted[kept]) >= SIGNIFICANT * np.sqrt(noise * np.abs(inverse.diagonal()))
         kept[-1], weights = True, odds / (1 + np.square(misses / (OUTLYING * np.median(misses) + 1e-300)))
     return fitted
+
+
+def _straightened(terms: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The targets through the broken line from 0 that a plane fits best, as in Li's sliced inverse regression."""
+    edges = np.concatenate([[-np.inf], np.unique(np.quantile(targets, BENDS)), [np.inf]])
+    pieces = np.clip(targets[:, None], edges[:-1], edges[1:]) - np.clip(0, edges[:-1], edges[1:])
+    roots = np.sqrt(weights)[:, None]
+    spread = (pieces - np.average(pieces, axis=0, weights=weights)) * roots
+    sizes = np.linalg.norm(spread, axis=0)
+    if len(targets) < 2 * terms.shape[1] or not sizes.all():
+        return targets
+    weighted = terms * roots
+    left = spread / sizes - weighted @ np.linalg.solve(
+        weighted.T @ weighted + 1e-6 * np.eye(terms.shape[1]), weighted.T @ spread / sizes
+    )
+    slopes = eigh(left.T @ left, (spread / sizes).T @ (spread / sizes) + 1e-9 * np.eye(len(sizes)))[1][:, 0] / sizes
+    return pieces @ np.abs(slopes) if (slopes > 0).all() or (slopes < 0).all() else targets

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..statistics.mixture import Shifts
+from ..statistics.mixture import Shifts, Slabs
 from ..statistics.weights import relative
 
 CHUNK = 2048  # rows scored at once
 FARTHEST = 38.0  # deviations
+WIDTH = 0.35  # deviations
 BEYOND = 0.15  # deviations; about how far past its design point a mode's failures lie
 
 
@@ -52,6 +53,17 @@ class Planes:
     def shifts(self, power: float, farthest: float = FARTHEST) -> Shifts:
         """A Gaussian at each design point, or at `farthest` toward it. Shares go by this `power` of the probability."""
         shares = relative(power * log_ndtr(-self.distances))
-        kept = shares > 1e-6
-        centres = self.normals * ((np.minimum(self.distances, farthest) + BEYOND) / self._lengths)[:, None]
+        kept = (shares > 1e-6) & (self._lengths > 1e-12)
+        if not kept.any():
+            return Shifts(np.zeros_like(self.normals[:1], float), np.ones(1))
+        centres = (
+            self.normals.astype(float) * ((np.minimum(self.distances, farthest) + BEYOND) / self._lengths)[:, None]
+        )
         return Shifts(centres[kept], shares[kept] / shares[kept].sum())
+
+    def slabs(self, power: float) -> Slabs | Shifts:
+        """The same, but narrow along each normal, where the failures of a flat mode lie close to its boundary."""
+        shifts = self.shifts(power)
+        if not (lengths := np.linalg.norm(shifts.centres, axis=1)).all():
+            return shifts
+        return Slabs(shifts.centres / lengths[:, None], lengths, shifts.shares, WIDTH)

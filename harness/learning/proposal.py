@@ -20,7 +20,7 @@ MOVES = 60
 MOST_COMPONENTS, MOST_IN_A_STRATUM = 8, 3
 POINTS_PER_INPUT = 8  # that each component needs
 MOST_TANGENTS = 64
-HEDGE = 0.25  # a power on the modes' probabilities, so that one that is underrated still gets draws
+TRUST, HEDGE = 0.85, 0.25  # powers on the modes' probabilities, so that one that is underrated still gets draws
 PILOT_DRAWS = 8000
 FITTED_POINTS = 3000
 MOST_VALUES = 4_000_000  # numbers in one array of particles or pilot draws
@@ -36,7 +36,8 @@ def fit_proposal(model: Model, failures: np.ndarray, rng: np.random.Generator, s
         return _on_particles(model, failures, rng, steps)
     dimension, nearest = planes.normals.shape[1], float(planes.distances.min())
     wide = Gaussian.round(np.zeros(dimension), 1 + 1.5 * nearest**2 / dimension)
-    modes = Mixture([planes.shifts(0.85), planes.shifts(HEDGE, nearest + 0.5), wide], np.array([0.75, 0.22, 0.03]))
+    parts: list[Proposal] = [planes.slabs(TRUST), planes.shifts(TRUST), planes.shifts(HEDGE, nearest + 0.5), wide]
+    modes = Mixture(parts, np.array([0.37, 0.4, 0.2, 0.03]))
     if model is planes or not len(failures):
         return modes
     return Mixture([modes, _on_particles(model, failures, rng, steps)], np.array([0.6, 0.4]))

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from .mixture import Gaussian, Mixture, Proposal, Shifts
+from .mixture import Gaussian, Mixture, Proposal, Shifts, Slabs
 
 MOST_EVEN = 6  # directions; a lattice gains little in more
 
@@ -18,13 +18,14 @@ def even_draws(proposal: Proposal, count: int, rng: np.random.Generator) -> np.n
     if isinstance(proposal, Mixture):
         counts = _even_counts(proposal.shares, count, rng)
         return np.vstack([even_draws(*pair, rng) for pair in zip(proposal.components, counts, strict=True)])
-    if isinstance(proposal, Shifts):
+    if isinstance(proposal, Slabs):
+        components = np.repeat(np.arange(len(proposal.shares)), _even_counts(proposal.shares, count, rng))
+        return proposal.at(components, even_normals(count, 1, rng)[:, 0], rng)
+    if isinstance(proposal, Shifts) and proposal.centres.shape[1] <= MOST_EVEN:
         centres = np.repeat(proposal.centres, _even_counts(proposal.shares, count, rng), axis=0)
-        if centres.shape[1] <= MOST_EVEN:
-            return centres + even_normals(count, centres.shape[1], rng)
-        noise, lengths = rng.standard_normal(centres.shape), np.linalg.norm(centres, axis=1, keepdims=True)
-        normals = centres / np.where(lengths > 0, lengths, 1)
-        return centres + noise + normals * (even_normals(count, 1, rng) - (noise * normals).sum(axis=1, keepdims=True))
+        return centres + even_normals(count, centres.shape[1], rng)
+    if isinstance(proposal, Shifts) and (lengths := np.linalg.norm(proposal.centres, axis=1)).all():
+        return even_draws(Slabs(proposal.centres / lengths[:, None], lengths, proposal.shares, 1.0), count, rng)
     if not isinstance(proposal, Gaussian):
         return proposal.draw(count, rng)
     dimension = len(proposal.mean)

@@ -85,6 +85,31 @@ class Shifts:
 
 
 @dataclass(frozen=True)
+class Slabs:
+    """A mixture of Gaussians at `distances`, (k,), along unit `normals`, (k, d), and only `width` wide that way."""
+
+    normals: np.ndarray
+    distances: np.ndarray
+    shares: np.ndarray
+    width: float
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.at(rng.choice(len(self.normals), count, p=self.shares), rng.standard_normal(count), rng)
+
+    def at(self, components: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A draw from each of these `components`, (n,), with these standard normal `scores` along its normal."""
+        normals = self.normals[components]
+        noise = rng.standard_normal(normals.shape)
+        along = self.distances[components] + self.width * scores - np.einsum("nd,nd->n", noise, normals)
+        return noise + along[:, None] * normals
+
+    def log_ratio(self, points: np.ndarray) -> np.ndarray:
+        along = self.normals @ points.T
+        logs = (np.square(along) - np.square((along - self.distances[:, None]) / self.width)) / 2
+        return log_sum_exp(logs + np.log(self.shares / self.width)[:, None])
+
+
+@dataclass(frozen=True)
 class Mixture:
     components: Sequence[Proposal]
     shares: np.ndarray

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from harness.statistics.even import even_draws
-from harness.statistics.mixture import Gaussian, Mixture, Shifts
+from harness.statistics.mixture import Gaussian, Mixture, Shifts, Slabs
 
 from ..helpers import Q
 
@@ -11,7 +11,9 @@ from ..helpers import Q
 def test_even_draws_are_unbiased_and_scatter_less_than_independent_ones(dimension):
     rng, normal = np.random.default_rng(0), np.full(dimension, dimension**-0.5)
     narrow = Gaussian(4.2 * normal, normal[:, None], np.array([0.3]))
-    proposal = Mixture([narrow, Shifts(np.outer([4, 3.5], normal), np.array([0.7, 0.3]))], np.array([0.6, 0.4]))
+    shifts = Shifts(np.outer([4, 3.5], normal), np.array([0.7, 0.3]))
+    slabs = Slabs(np.outer([1, -1], normal), np.array([4.1, 2]), np.array([0.9, 0.1]), 0.4)
+    proposal = Mixture([narrow, shifts, slabs], np.array([0.4, 0.3, 0.3]))
 
     def mass(points):
         return np.mean(np.exp(-proposal.log_ratio(points)) * (points @ normal > 4)) / Q(4)
