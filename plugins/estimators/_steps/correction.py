@@ -73,6 +73,8 @@ class Correction:
         """For a positive `value`. The interval reaches further up than down, as an error is skewed that way."""
         value, error = self.value, math.hypot(self.sampling_error, self.predicted.error)
         reach = float(stdtrit(REPLICATES - 1, (1 + confidence) / 2)) * error
+        # A mistake of a sure belief is usually absent from so few calls. One of a middling weight is allowed for.
+        reach += float(np.median(self.weights)) if len(self.weights) else 0.0
         top = max(value + reach, value * math.exp(min(reach / value, 5)))
         if (sharpening := self.candidates.sharpening) > 1:  # the doubt that was set aside may be justified
             doubted = np.exp(self.candidates.log_weights) @ failure_chances(self.candidates.safety / sharpening)
