@@ -54,7 +54,7 @@ def harness_finished(result):
 @pytest.mark.parametrize(
     ("source", "code", "message"),
     [
-        (SCENARIO.replace("MARGIN", "x"), 2, "one number a row"),
+        (SCENARIO.replace("MARGIN", "x[:, None]"), 2, "one number a row"),
         (SCENARIO.replace("MARGIN", "x[:, 4]"), 2, "IndexError"),
         (SCENARIO.replace("MARGIN", "x[:, 0] * float('nan')"), 1, "NaN"),
         (SCENARIO.replace("stats.norm()", "stats.norm(0, -1)"), 2, "Input 't'"),
@@ -127,7 +127,8 @@ def imports(folder):
 
 def test_the_examples_use_only_the_public_api():
     public = {
-        name: importlib.import_module(name).__all__ for name in ("harness", "harness.hookspecs", "harness.scenarios")
+        name: [*importlib.import_module(name).__all__, *["signals"] * (name == "harness")]
+        for name in ("harness", "harness.hookspecs", "harness.scenarios", "harness.signals")
     }
     assert {module for _, module in imports("examples") if module.startswith("harness")} <= public.keys()
     for file in (ROOT / "examples").rglob("*.py"):

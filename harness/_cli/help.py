@@ -48,7 +48,7 @@ Built-in plugins, chosen with KIND=NAME and set with KIND.OPTION=VALUE. The firs
   estimator  deep_prae, convex_bound, cross_entropy, deep_prae_lb, deep_prae_mod, deep_prae_ub,
              exhaustive, lazy_lb, lazy_ub, monotone_band, naive_mc, splitting, tilted, uniform_is,
              white_box
-  sampler    boundary, cross_entropy, splitting, uniform
+  sampler    boundary, active, cross_entropy, splitting, uniform
   solver     native, gurobi, scip
   executor   serial, dask, processes
 

@@ -1,16 +1,18 @@
 """Learns each part of the margin on its own, by a sparse plane through the calls at which that part is lowest.
 
-A margin with no parts is one, which suits a single mode that rests on many inputs.
+A margin with no parts is taken for one, or for two opposite ones. That suits modes that rest on many inputs.
 """
 
 import numpy as np
 from scipy.linalg import eigh
 
 from .planes import Planes
-from .surrogate import Model
+from .surrogate import Model, in_typical_units
 
 ROWS_PER_INPUT, LEAST_ROWS = 5, 150
 MOST_WORK = 1.2e9  # multiplications; past this only the parts that came nearest to failing are fitted
+NEAREST_SHARE, MOST_ROWS, ALTERNATIONS = 0.8, 3000, 10  # for telling two sides apart
+SPLIT_GAIN = 0.7  # of one plane's mean miss, below which two are taken
 BENDS = (0.15, 0.35, 0.6, 0.8, 0.93)  # quantiles
 NO_PEAK = np.float32(1e30)
 SIGNIFICANT = 2.5  # standard errors, below which a slope is 0
@@ -24,7 +26,7 @@ class PartPlanes:
     def learn(self, points: np.ndarray, margins: np.ndarray, steps: int, parts: np.ndarray | None = None) -> None:
         dimension = points.shape[1]
         is_whole = parts is None
-        parts = margins[:, None] if parts is None else parts
+        parts = _sides(points, margins) if parts is None else parts
         parts = np.where(np.isfinite(parts), parts, np.inf)
         count = min(max(ROWS_PER_INPUT * dimension, LEAST_ROWS), len(points))
         norms = np.linalg.norm(points, axis=1)
@@ -43,6 +45,33 @@ class PartPlanes:
         )
         single = fitted.astype(np.float32)
         self.classifier = self.slope = Planes(single[:, :-1], single[:, -1], np.full(len(single), NO_PEAK))
+
+
+def _sides(points: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """The margins in one column, or in two if the least of two planes fits far better. The other's are then NaN."""
+    norms, is_known = np.linalg.norm(points, axis=1), np.isfinite(margins)
+    rows = np.flatnonzero(is_known & (norms <= np.quantile(norms, NEAREST_SHARE)))[-MOST_ROWS:]
+    if len(rows) < 4 * points.shape[1]:
+        return margins[:, None]
+    terms = np.column_stack([points, np.ones(len(points))])
+    near, targets = terms[rows], in_typical_units(margins[rows])
+
+    def fitted(among: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(near[among].T @ near[among] + np.eye(near.shape[1]), near[among].T @ targets[among])
+
+    # One side starts where a single plane sees the least danger, or along the axis that the dangerous points spread on.
+    single, centred = near @ fitted(np.ones(len(rows), bool)), points[rows] / (norms[rows, None] + 1e-9)
+    axis = np.linalg.eigh((centred.T * np.clip(np.median(targets) - targets, -targets.std(), None)) @ centred)[1][:, -1]
+    best, least = None, SPLIT_GAIN * float(np.abs(single - targets).mean())
+    for side in (single > np.quantile(single, 0.7), centred @ axis > 0):
+        for _ in range(ALTERNATIONS):
+            planes = np.column_stack([fitted(side), fitted(~side)])
+            side = (near @ planes).argmin(axis=1) == 0
+        if (miss := float(np.abs((near @ planes).min(axis=1) - targets).mean())) < least:
+            best, least = planes, miss
+    if best is None:
+        return margins[:, None]
+    return np.where((terms @ best).argmin(axis=1)[:, None] == [0, 1], margins[:, None], np.nan)
 
 
 def _spread(part: np.ndarray) -> float:

@@ -17,6 +17,7 @@ from .surrogate import Model
 
 PARTICLES = 1000
 MOVES = 60
+NEGLIGIBLE, SCATTER = 25.0, 5.0  # in squared distance; the second in its deviations within one mode
 MOST_COMPONENTS, MOST_IN_A_STRATUM = 8, 3
 POINTS_PER_INPUT = 8  # that each component needs
 MOST_TANGENTS = 64
@@ -47,6 +48,9 @@ def _on_particles(model: Model, failures: np.ndarray, rng: np.random.Generator, 
     dimension = failures.shape[1]
     rows = MOST_VALUES // dimension
     particles = settle(model, starts_among(failures, min(PARTICLES, rows), rng), 1.0, MOVES, rng)
+    # A particle that is still far out carries no probability, and would drag a component after it.
+    norms = squared_norms(particles)
+    particles = particles[norms < np.quantile(norms, 0.05) + NEGLIGIBLE + SCATTER * np.sqrt(2 * dimension)]
     cover = fitted = _fit(particles, np.ones(len(particles)), rng)
     tangents = _tangents(model, particles)
     # As wide as puts the nearest failures at a typical distance from the median.

@@ -58,7 +58,7 @@ def test_a_sweep_keeps_the_jobs_that_work(cli):
         ("bugdet=5", "Did you mean 'budget'"),
         ("scenario.sigma=-0.1", "scenario.sigma is -0.1"),
         ("scenario.sigma=wide", "must be a finite number"),
-        ("budget=10", "budget=1000"),
+        ("budget=10", "budget=100 "),
         ("budget=10,000", "without commas"),
         ("budget=${nothing}", "nothing"),
         ("idm", "OPTION=VALUE"),

@@ -78,3 +78,10 @@ def test_steps_of_a_series_and_inputs_of_one_law_are_alike():
     inputs = {"mass": 3, "gust": harness.Series(stats.norm(), 4), **cars, "grip": stats.gamma(2)}
     kinds = kinds_of(harness.Scenario("test", inputs, np.sum)).tolist()
     assert [kinds.index(each) for each in kinds] == [0] * 4 + [4, 5] * 4 + [12]
+
+
+def test_two_opposite_modes_on_every_input_get_a_plane_each():
+    points, surrogate = widened(300, np.random.default_rng(0)), PartPlanes()
+    along = points.sum(axis=1) / np.sqrt(DIMENSION)
+    surrogate.learn(points, np.minimum(4.5 - along, 5 + along), 0)
+    assert sorted(surrogate.classifier.distances) == pytest.approx([4.5, 5], rel=0.02)

@@ -284,7 +284,7 @@ def test_a_worker_that_dies_while_it_starts_is_replaced(tmp_path, monkeypatch):
 
 def test_a_wrong_shape_on_a_worker_is_refused(scheduler):
     with pytest.raises(harness.ConfigError, match="margin returned"):
-        naive(normal_scenario(lambda x: x), executor=scheduler)
+        naive(normal_scenario(lambda x: x.T), executor=scheduler)
 
 
 @given(st.integers(0, 2**70), st.integers(0, 2**31 - 50_000))

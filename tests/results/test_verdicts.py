@@ -53,10 +53,10 @@ def test_a_refuted_declaration_passes_nothing():
 
 
 def test_empirical_evidence_decides_only_when_asked_and_says_so(cli):
-    job = ("scenario=two_sided_sum", "budget=2000", "require=1e-3")
-    code, out, _ = cli(*job, "require=5e-4", "hydra.run.dir=strict")
+    job = ("scenario=idm", "scenario.sigma=0.3", "budget=2000")
+    code, out, _ = cli(*job, "require=2e-3", "hydra.run.dir=strict")
     assert code == 4 and "evidence=empirical" in out
-    code, out, _ = cli(*job, "require=5e-4", "evidence=empirical", "hydra.run.dir=lenient")
+    code, out, _ = cli(*job, "require=2e-3", "evidence=empirical", "hydra.run.dir=lenient")
     assert code == 0 and "That is empirical evidence" in " ".join(out.split())
     assert json.loads(Path("lenient/result.json").read_text())["decision"]["bound"]["grade"] == "empirical"
 

@@ -39,7 +39,7 @@ def assert_near(estimate, truth, precision):
 
 def test_a_much_rarer_criterion_in_other_units_and_the_severity_are_estimated_too(tmp_path):
     problem = Problem("flat", "threshold", inputs=4)
-    options = {"measure": "severity", "require": problem.truths()["severity"] / 3}
+    options = {"measure": "severity", "require": problem.truths()["severity"] / 20}
     result = harness.run(problem.scenario(), budget=2500, seed=1, out=tmp_path, **options)
     assert result.calls <= 2500 and result.status == result.severity_status == "complete"
     for name, truth in problem.truths().items():

@@ -62,17 +62,17 @@ def test_the_budget_cannot_be_exceeded():
 
 def test_a_small_budget_is_refused_before_any_call(tmp_path):
     margin = Counted(lambda x: x[:, 0])
-    with pytest.raises(harness.ConfigError, match="budget=1000"):
-        harness.run(normal_scenario(margin), budget=999, out=tmp_path)
+    with pytest.raises(harness.ConfigError, match="budget=100 "):
+        harness.run(normal_scenario(margin), budget=99, out=tmp_path)
     assert margin.rows == 0 and list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize(
     "margin",
     [
-        lambda x: x,
+        lambda x: x.T,
         lambda x: 1.0,
-        lambda x: x[:, :1],
+        lambda x: x[:, :0],
         lambda x: x[1:, 0],
         lambda x: None,
         lambda x: x[:, 0] > 3,

@@ -42,7 +42,7 @@ def naive(scenario, out):
 
 def test_a_refused_run_on_windows_leaves_its_folder_empty(windows, tmp_path):
     with pytest.raises(harness.ConfigError, match="margin returned"):
-        naive(normal_scenario(lambda x: x), tmp_path)
+        naive(normal_scenario(lambda x: x.T), tmp_path)
     assert list(tmp_path.iterdir()) == []
     assert naive(half_space(1), tmp_path).calls == 100
 

@@ -147,7 +147,7 @@ def screen(
         corrections[chosen] = mistakes
         # Few mistakes may be seen, so their variance allows for one more among the draws nearest to the boundary.
         nearest = np.argsort(np.abs(scores[chosen]), kind="stable")[: len(chosen) // 10 + 1]
-        correction, another = Mean.of(corrections), float((weights[chosen] / chances)[nearest].mean()) / count
+        correction, another = Mean.of(corrections), float(np.median((weights[chosen] / chances)[nearest])) / count
         estimate = Mean(learned.value + correction.value, math.hypot(learned.error, correction.error, another), count)
 
     # Planes are wrong about far failures that hardly matter, so `unseen` speaks for the calls of the search.

@@ -17,8 +17,8 @@ PILOT = 40  # calls
 AXIS_SHARE = 0.3  # of the survey, which is the ladder's first batch
 SPREADS = (1.0, 2.4)  # each of many modes is the nearest somewhere within these, and few draws pass through a thin one
 POOR_FIT = 0.3
-SPIKY = 3.3  # standard errors by which some input's extremes lower the margin more than its slope would
-RUNGS = 5  # batches of the ladder in Stage 1
+SPIKY, ROW = 3.2, 4  # standard errors, where chance gives about 2; and inputs
+RUNGS, LEAST_CLIMBING = 5, 400  # the ladder's batches in Stage 1, and the calls that they need
 
 
 def survey_and_explore(run: Run, calls: int) -> Evidence:
@@ -36,8 +36,8 @@ def survey_and_explore(run: Run, calls: int) -> Evidence:
         evidence = Evidence(samples, trained_on(run, samples))
         left = calls - (evaluator.calls - first)
         is_poor = getattr(evidence.surrogate, "misfit", 0.0) > POOR_FIT and not planes_of(evidence.surrogate.classifier)
-        if is_poor and _spikiness(samples) > SPIKY:
-            for _ in range(RUNGS if left >= LEAST_NEW_CALLS else 0):
+        if is_poor and left >= LEAST_CLIMBING and _spikiness(samples) > SPIKY:
+            for _ in range(RUNGS):
                 evidence.samples += ladder.climb(space, left // RUNGS, run.rng)[1].simulated()
             evidence.learn()
             return replace(evidence, ladder=ladder)
@@ -52,7 +52,7 @@ def _widened(run: Run, count: int) -> Samples:
 
 
 def _spikiness(samples: Samples) -> float:
-    """The greatest t statistic for an input's being extreme on one side, beside a plane through the margins' ranks."""
+    """By how many standard errors a few inputs' extremes, alone or in a row, lower the margin more than most do."""
     from scipy.stats import rankdata
 
     points, ranks = samples.points, rankdata(samples.margins)
@@ -60,4 +60,6 @@ def _spikiness(samples: Samples) -> float:
     extremes = np.hstack([np.maximum(points - 1, 0), np.maximum(-points - 1, 0)])
     both = np.column_stack([ranks, extremes])
     misses, *others = (both - terms @ np.linalg.lstsq(terms, both)[0]).T
-    return float(max(-(each @ misses) / (np.linalg.norm(each) * misses.std() + 1e-300) for each in others))
+    alone = np.array([-(each @ misses) / (np.linalg.norm(each) * misses.std() + 1e-300) for each in others])
+    in_a_row = np.convolve(alone, np.full(ROW, ROW**-0.5), "same")
+    return max(float(each.max() - np.quantile(each, 0.8)) for each in (alone, in_a_row))

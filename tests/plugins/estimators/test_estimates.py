@@ -48,7 +48,7 @@ def test_a_round_is_unbiased_with_a_wrong_classifier():
     tilted_and_too_far = Surface(-3.4, np.array([0.9, 0.44]), np.zeros(2))
     known = evaluator_for(scenario, 1).evaluate([[3.0, 3.0]])
     rounds = [
-        screen(Space(evaluator_for(scenario, 300).evaluate), tilted_and_too_far, known, 300, 0.5, rng)[0]
+        screen(Space(evaluator_for(scenario, 300).evaluate), tilted_and_too_far, known, 300, 0.5, True, rng)[0]
         for _ in range(50)
     ]
     values = Mean.of(np.array([each.estimate.value for each in rounds]))
@@ -69,7 +69,11 @@ def test_a_round_is_unbiased_with_a_wrong_classifier():
 def test_an_estimate_that_cannot_support_its_interval_says_so(values, error, largest, fault):
     means = [Mean(value * 1e-6, error * 1e-6, 100) for value in values]
     findings = combine(
-        [Round(mean, mean, np.ones(1), np.append(np.full(1000, 1e-9), largest * 1e-6), 0.1) for mean in means], 0.95
+        [
+            Round(mean, mean, np.ones(1), np.append(np.full(1000, 1e-9), largest * 1e-6), 0.1, 1, 0, None)
+            for mean in means
+        ],
+        0.95,
     )
     assert findings.status == "not_converged" and fault in findings.warnings[0]
 
