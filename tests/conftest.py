@@ -32,6 +32,12 @@ def pytest_collection_modifyitems(config, items):
 
 
 @pytest.fixture
+def blank_reports(monkeypatch):
+    """For tests that save many runs and read no report, as drawing one takes most of a small run's time."""
+    monkeypatch.setattr("harness._report.run.write_run_report", lambda folder: (folder / "report.html").touch())
+
+
+@pytest.fixture
 def cli(tmp_path, monkeypatch, capfd):
     """Runs the command line in an empty folder, and returns the exit code, output and errors."""
     monkeypatch.chdir(tmp_path)

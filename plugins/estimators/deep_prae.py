@@ -105,6 +105,6 @@ def _advice(run: Run) -> str:
     convex = "" if steps or run.scenario.restricted else "; and convex one often within 10 times the truth"
     monotone = "usually within 25%" if dimension < BAND_INPUTS else f"but a loose one at {dimension} inputs"
     return (
-        f"With nothing declared, this budget can certify no upper bound on the probability below {floor:.1e}. If it is true of the "
-        f"scenario, declaring monotone would certify one, {monotone}{convex}."
+        f"With nothing declared, this budget can certify no upper bound on the probability below {floor:.1e}. If it "
+        f"is true of the scenario, declaring monotone would certify one, {monotone}{convex}."
     )

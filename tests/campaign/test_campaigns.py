@@ -105,6 +105,7 @@ def test_the_summary_has_a_row_for_each_job(cli):
         ("broken,often", 0.1, ["", "fail"], 1),
     ],
 )
+@pytest.mark.sampled(2)
 def test_the_exit_code_is_the_worst_outcome(cli, scenarios, limit, verdicts, code):
     assert cli(*SWEEP, f"scenario={scenarios}", f"require={limit}", "hydra.sweep.dir=c")[0] == code
     assert [row["verdict"] for row in table("c/summary.csv")] == verdicts
@@ -310,6 +311,7 @@ def test_a_campaign_is_never_overwritten(cli):
 
 
 @pytest.mark.parametrize(("times_the_truth", "verdict", "code"), [(2, "pass", 0), (0.5, "fail", 3)])
+@pytest.mark.sampled(2)
 def test_the_total_risk_splits_the_confidence(cli, times_the_truth, verdict, code):
     truth = 3 * Q(1) + 40 * Q(2)
     options = ("exposure={often: 3, seldom: 40}", f"require_total={times_the_truth * truth}", "seed=0,1")

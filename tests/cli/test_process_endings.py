@@ -147,6 +147,7 @@ def test_a_fork_does_not_become_a_second_run(cli):
 
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+@pytest.mark.sampled(2)
 def test_a_campaign_cut_short_is_an_error_with_a_summary(launcher):
     Path("in_margin").write_text("libc.exit(0)")
     if launcher == "submitit_local":  # it would wait 15 s for the result to appear

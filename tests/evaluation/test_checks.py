@@ -7,6 +7,9 @@ from scipy import stats
 import harness
 from tests.helpers import Counted, Q, assert_close, half_space, normal_scenario
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
+
 INPUTS = {"reach": stats.norm(8, 1), "a": stats.norm(1, 0.6), "b": stats.norm(1, 0.6)}
 
 

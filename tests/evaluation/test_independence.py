@@ -10,6 +10,9 @@ import harness
 from harness._evaluation.order import depends_on_order
 from tests.helpers import Counted, normal_scenario
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
+
 ESTIMATORS = pytest.mark.parametrize("estimator", ["naive_mc", "cross_entropy"])
 
 

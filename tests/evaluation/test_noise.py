@@ -17,6 +17,9 @@ from harness.scenarios import command, from_gymnasium
 from tests.helpers import Q, half_space, normal_scenario
 from tests.stopped_runs import launch
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
+
 CRASHING = Q(2.576)
 
 
@@ -35,6 +38,7 @@ def crashing(how, seed, outcome=lambda margins: margins):
 
 @pytest.mark.parametrize("outcome", [lambda margins: margins, np.sign], ids=["measured", "flag"])
 @pytest.mark.parametrize("how", ["gives NaN", "raises"])
+@pytest.mark.sampled(2)
 def test_a_retry_hides_no_crash_of_a_noisy_simulator(how, outcome):
     runs = [
         harness.run(crashing(how, 100 + seed, outcome), estimator="naive_mc", budget=2000, require=3e-3, seed=seed)
@@ -84,6 +88,7 @@ def test_noise_voids_a_declaration(cause, declared):
     assert any(cause in each and "make the noise an input" in each for each in result.warnings)
 
 
+@pytest.mark.parametrize("blank_reports", [None])  # it reads a real one
 def test_a_verdict_says_that_it_takes_the_simulator_to_be_repeatable_until_that_is_declared(cli, tmp_path):
     assumed = harness.run(half_space(5, signs=1), budget=1000, require=1e-5, out=tmp_path)
     assert (assumed.verdict, assumed.upper.assumes, assumed.repeatable) == ("pass", ("monotone",), "assumed")
@@ -102,6 +107,7 @@ def test_deterministic_clears_a_seeded_margin_unless_repeats_refute_it():
 
 
 @pytest.mark.parametrize(("noise", "repeatable"), [("0", "assumed"), ('ENVIRON["HARNESS_SEED"] / 2^31', "no")])
+@pytest.mark.sampled(2)
 def test_a_program_is_tried_with_other_seeds(noise, repeatable):
     scenario = command(["awk", "-F[:}]", f"{{print 4 - $2 + {noise}}}"], {"x": stats.norm()}, monotone={"x": 1})
     result = harness.run(scenario, estimator="lazy_ub", budget=1000, require=1e-3)

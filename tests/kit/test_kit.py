@@ -249,7 +249,7 @@ def test_the_calls_are_few_counted_and_within_the_batch_size(cli):
     ],
     ids=lambda arguments: arguments[0],
 )
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(3)
 def test_the_built_ins_pass(cli, arguments):
     code, out, _ = cli("check", *arguments)
     assert code == 0, out

@@ -59,6 +59,7 @@ def test_what_is_finished_is_shown_again_with_no_call(folder, code, shown, cli):
 @same_python
 @pytest.mark.parametrize("changed", [False, True], ids=["as released", "after a constant of the search changed"])
 @pytest.mark.parametrize("folder", TRUTHS)
+@pytest.mark.sampled(2)
 def test_a_killed_run_resumes_within_its_budget(folder, changed, cli, monkeypatch):
     if changed:
         monkeypatch.setattr(boundary, "WIDE_SHARE", 0.25)

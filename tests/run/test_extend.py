@@ -21,6 +21,8 @@ from harness.plugins.samplers import boundary
 from tests.helpers import Counted, Q, assert_close, half_space, normal_scenario
 from tests.stopped_runs import broken_run
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
 
 def counted(distance, **declared):
     margin = Counted(lambda x: distance - x.sum(axis=1) / np.sqrt(3))
@@ -103,6 +105,7 @@ def test_a_counterexample_outlives_the_look_that_found_it(tmp_path):
     assert later.assumptions["convex"].verdict == "refuted" and not any(bound.assumes for bound in later.bounds)
 
 
+@pytest.mark.parametrize("blank_reports", [None])  # it reads a real one
 def test_a_new_limit_costs_neither_calls_nor_confidence(tmp_path):
     scenario, margin = counted(2)
     first = harness.run(scenario, estimator="naive_mc", require=0.023, out=tmp_path)

@@ -17,6 +17,8 @@ from harness._evaluation.records import sealed
 from tests.helpers import Counted, figures, half_space, normal_scenario
 from tests.stopped_runs import PLUGIN, START, broken_run, held_at, launch, release
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
 
 def stored(folder):
     content = json.loads((folder / "result.json").read_text())

@@ -12,6 +12,8 @@ from harness._run.reuse import read_reused
 from tests.helpers import Q, assert_close, figures, half_space, normal_scenario
 from tests.stopped_runs import broken_run
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
 
 @pytest.fixture(scope="module")
 def safer(tmp_path_factory):

@@ -15,6 +15,9 @@ from harness._run.reuse import read_reused
 from ..helpers import figures
 from ..stopped_runs import broken_run
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
+
 TIME = np.linspace(0, 1, 50)
 NAIVE = {"estimator": "naive_mc", "budget": 600}
 

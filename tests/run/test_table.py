@@ -13,6 +13,8 @@ from harness._evaluation import evaluator, journal
 from tests.helpers import half_space, normal_scenario
 from tests.stopped_runs import broken_run
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
 
 def recording():
     seen = {}

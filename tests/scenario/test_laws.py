@@ -10,6 +10,9 @@ import harness
 from harness import Categorical, Mixture, Series, Truncated
 from tests.helpers import Q
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
+
 ROADS = {"dry": 0.5, "ice": 0.1, "wet": 0.4}
 DRAWS = 3000
 

@@ -14,6 +14,9 @@ import pytest
 import harness
 from harness.scenarios import command
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
+
 INPUTS = {"a": {"distribution": "norm"}, "b": {"distribution": "expon", "scale": 2}}
 PYTHON = [sys.executable, "-S"]
 SUM = "import json, sys; x = json.load(sys.stdin); print('log'); print(x['a'] + x['b'])"

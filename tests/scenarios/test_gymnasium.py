@@ -16,6 +16,9 @@ from harness.scenarios import Episode, from_gymnasium, idm
 from harness.scenarios.idm.env import ENV_ID
 from tests.helpers import Q, assert_close
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
+
 ROWS, SEEDS = np.array([[0.5], [4.0]]), np.array([1, 2])
 
 

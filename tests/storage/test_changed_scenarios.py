@@ -19,6 +19,8 @@ from harness.scenarios import command
 from tests.helpers import Counted, figures, half_space, normal_scenario
 from tests.stopped_runs import PLUGIN, START, broken_run, held_at, launch, release
 
+pytestmark = pytest.mark.usefixtures("blank_reports")
+
 
 def test_an_edited_plugin_file_is_refused_unless_only_its_comments_changed(tmp_path):
     (tmp_path / "logged.py").write_text(PLUGIN)

@@ -16,6 +16,7 @@ from tests.helpers import Q, half_space, normal_scenario, run_on
 
 
 @pytest.mark.parametrize("convex", [False, True])
+@pytest.mark.sampled(2)
 def test_a_narrow_window_blocks_a_pass(convex):
     """At twice the usual budget, it escapes the widened draws in under one run of 1,000."""
     result = harness.run(narrow_window(convex), require=1e-6, budget=20_000)

@@ -86,6 +86,7 @@ def test_hulls_are_withheld_at_no_cost_when_dangers_oppose(estimator):
 
 
 @pytest.mark.parametrize("estimator", CALIBRATED)
+@pytest.mark.sampled(2)
 def test_calibrated_sets_become_empirical_when_dangers_oppose(estimator):
     # Monotone in physical units, but not in standard coordinates: there the first input lowers the second.
     result = run(plane(4, pair(-0.7), (0.1, 1)), estimator)

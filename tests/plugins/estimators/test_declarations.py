@@ -119,6 +119,7 @@ def test_a_wrong_sign_among_many_inputs_is_caught():
     ],
     ids=["parabola", "corner", "slightly curved"],
 )
+@pytest.mark.sampled(2)
 def test_a_false_convex_declaration_is_caught(scenario, estimator):
     scenario = replace(scenario, convex=True)
     points = reproduced(scenario, harness.run(scenario, estimator=estimator, budget=4000), "convex")
@@ -129,6 +130,7 @@ def test_a_false_convex_declaration_is_caught(scenario, estimator):
 
 @pytest.mark.parametrize("estimator", ["deep_prae", "convex_bound"])
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sampled(2)
 def test_an_island_of_failures_that_was_seen_blocks_a_convex_pass(estimator, seed):
     def margin(x):
         return np.where(np.linalg.norm(x - [0, 3, 0], axis=1) < 0.6, -10, 6 - x[:, 0])

@@ -116,6 +116,7 @@ def test_naive_draws_spend_the_whole_budget_on_valid_points_and_are_continued(tm
     ("estimator", "sign", "factor"),
     [("deep_prae", 1, 1.5), ("lazy_ub", 1, 3), ("lazy_lb", 1, 3), ("monotone_band", -1, 5)],
 )
+@pytest.mark.sampled(2)
 def test_monotone_bounds_hold_under_where(estimator, sign, factor):
     """With the sign -1, most of the dangerous side is invalid, which dilutes the band's draws."""
     scenario, truth = limited(3.5, monotone={"a": 1, "b": sign})
@@ -126,6 +127,7 @@ def test_monotone_bounds_hold_under_where(estimator, sign, factor):
 
 
 @pytest.mark.parametrize(("has_roads", "has_dropouts"), [(True, False), (False, True)])
+@pytest.mark.sampled(2)
 def test_road_types_or_a_dropout_earn_a_tight_certified_bound(has_roads, has_dropouts):
     scenario, truth = monotone(1001, has_roads, has_dropouts, False)
     result = harness.run(scenario, budget=5000, confidence=0.999)
@@ -183,6 +185,7 @@ def test_a_wrong_direction_on_one_rare_road_is_refuted():
         ({"b": stats.norm()}, {"convex": True, "where": "b < 3"}, "convex_bound", "`where` rules out"),
     ],
 )
+@pytest.mark.sampled(2)
 def test_elsewhere_a_bound_is_withheld_with_the_reason(inputs, declared, estimator, reason):
     scenario = harness.Scenario("x", {"a": stats.norm()} | inputs, lambda x: 4 - x[:, 0], **declared)
     for result in (harness.run(scenario, estimator=name, budget=1000) for name in (estimator, "deep_prae")):
