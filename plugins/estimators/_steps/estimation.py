@@ -54,6 +54,8 @@ def importance_rounds(run: Run, evidence: Evidence, calls: int) -> Estimation:
     unfolding = Unfolding.of(evidence.windows, run.rng)
     rounds = unfolded_rounds(run, evidence, unfolding, calls)
     samples = evidence.samples
+    if not samples.failed.any():  # only the ladder starts without a failure
+        return Estimation(Findings(status="no_failure_found"), rounds, None, len(samples))
     findings = replace(
         combine(rounds, run.confidence),
         design_points=design_points(run.scenario, dominating_among(samples.points[samples.really_failed])),

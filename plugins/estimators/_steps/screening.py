@@ -151,8 +151,10 @@ def screen(
         estimate = Mean(learned.value + correction.value, math.hypot(learned.error, correction.error, another), count)
 
     # Planes are wrong about far failures that hardly matter, so `unseen` speaks for the calls of the search.
+    # It counts no faults, and planes take each for a point on the boundary, so those are always held.
     on_planes = planes_of(model) is not None
-    failures = np.vstack([known.points[known.failed & (not on_planes)], simulated.points[simulated.failed]])
+    held = known.faulty if on_planes else known.failed
+    failures = np.vstack([known.points[held], simulated.points[simulated.failed]])
     failure_weights = np.exp(-proposal.log_ratio(failures))
     matter = failure_weights >= NEGLIGIBLE_WEIGHT * estimate.value
     allowances = STRAY_HITS * failure_weights[matter] / len(plain)

@@ -7,9 +7,13 @@ import harness
 from benchmarks.driving_family import TUNING
 from harness.hookspecs import Samples
 from harness.learning.planes import Planes
+from harness.plugins.estimators._steps.estimation import importance_rounds
+from harness.plugins.estimators._steps.ladder import Ladder
+from harness.plugins.estimators._steps.screening import Space, screen
+from harness.plugins.estimators._steps.stages import Evidence
 from harness.plugins.estimators._steps.unseen import unseen_share
 
-from ...helpers import assert_close
+from ...helpers import Q, assert_close, normal_scenario, run_on
 
 
 @pytest.mark.parametrize(("name", "parts"), [("junction-20", False), ("junction-10-unlike", True)])
@@ -34,3 +38,21 @@ def test_widened_draws_show_the_share_of_modes_that_a_model_lacks(known):
 
     share, calls = unseen_share(simulate, None, model, 30, 2000, np.random.default_rng(0))
     assert len(calls) == 2000 and share == pytest.approx((10 - known) / known, rel=0.5, abs=0.01)
+
+
+def test_a_ladder_that_meets_no_failure_says_that_none_was_found():
+    run = run_on(normal_scenario(lambda x: 1 + np.exp(-np.abs(x).max(axis=1)), 8), 1000, 0)
+    evidence = Evidence(run.evaluator.draw(20, run.rng), None, ladder=Ladder(np.zeros(8, int)))
+    findings = importance_rounds(run, evidence, 300).findings
+    assert (findings.status, findings.estimate, findings.warnings) == ("no_failure_found", None, [])
+
+
+def test_the_outer_set_of_planes_holds_a_known_fault():
+    def simulate(points):
+        return Samples.of(points, np.where(points[:, 1] > 4, np.nan, 4.5 - points[:, 0]))
+
+    model = Planes(np.eye(2, 10), np.array([-4.5, -5.5]), np.full(2, np.inf))
+    known = simulate(np.eye(2, 10) * [[4.6], [4.05]])
+    outcome, _ = screen(Space(simulate), model, known[:1], 10, 0.5, False, np.random.default_rng(0))
+    with_fault, _ = screen(Space(simulate), model, known, 10, 0.5, False, np.random.default_rng(0))
+    assert outcome.outer.value < Q(4) < with_fault.outer.value
