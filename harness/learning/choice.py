@@ -72,21 +72,25 @@ class Contest:
 
     def learn(self, points: np.ndarray, margins: np.ndarray, steps: int, parts: np.ndarray | None = None) -> None:
         is_open = not self._unions and self.misfit > FITS[0][0] and GROWTH * self._judged < len(points) < MOST_RETRIED
+        # A margin of exactly 0, as of a fault, tells only the outcome. A plane would take it for a boundary.
+        rows = np.flatnonzero(margins)
+        measured, new = (points[rows], margins[rows]), rows[rows >= self._seen]
+        parts = None if parts is None else parts[rows]
         if self._unions is None or is_open:
-            self._judge(points, margins, steps, parts)
+            self._judge(*measured, steps, parts)
             steps //= 2
-        elif len(self._unions) > 1 and len(points) > self._seen + 10:
-            now = [misfit(each.slope, points[self._seen :], margins[self._seen :]) for each in self._unions]
+        elif len(self._unions) > 1 and len(new) > 10:
+            now = [misfit(each.slope, points[new], margins[new]) for each in self._unions]
             self._misfits = MEMORY * self._misfits + now
         self._seen = len(points)
         for each in self._unions or ():
-            each.learn(points, margins, steps, parts)
+            each.learn(*measured, steps, parts)
         best = int(self._misfits.argmin()) if self._unions else 0
         planes = self._unions[best].classifier if self._unions else None
         if isinstance(planes, Planes):
             shows_all = parts is not None and isinstance((self._unions or [])[best], PartPlanes)
             planes = replace(planes, misfit=self._least_misfit * (BY_PARTS if shows_all else 1))
-        if isinstance(planes, Planes) and not _lacks_a_mode(planes, points[margins <= 0]):
+        if isinstance(planes, Planes) and not _lacks_a_mode(planes, points[margins <= 0], points[margins == 0]):
             self.classifier = self.slope = planes
             return
         self._general.learn(points, margins, steps)
@@ -112,11 +116,13 @@ class Contest:
             self._least_misfit = best
 
 
-def _lacks_a_mode(planes: Planes, failures: np.ndarray) -> bool:
-    """Whether some failures that are about as likely as the planes' own lie well outside them."""
+def _lacks_a_mode(planes: Planes, failures: np.ndarray, unmeasured: np.ndarray) -> bool:
+    """Whether some failures lie well outside them: ones as likely as their own, or any that gave them no slope."""
     dimension = failures.shape[1]
     likely = failures[np.square(failures).sum(axis=1) < planes.distances.min() ** 2 + dimension + 3 * dimension**0.5]
-    return bool((depths(planes, likely) > STRAY_DEPTH).sum() >= LEAST_STRAYS)
+    return bool(
+        (depths(planes, likely) > STRAY_DEPTH).sum() >= LEAST_STRAYS or (depths(planes, unmeasured) > STRAY_DEPTH).any()
+    )
 
 
 class Rivals:

@@ -88,7 +88,9 @@ def unfolded_rounds(run: Run, evidence: Evidence, unfolding: Unfolding, calls: i
     if evidence.ladder and not evidence.windows:
         climbed = [evidence.ladder.climb(space, calls // len(ROUND_WEIGHTS), run.rng) for _ in ROUND_WEIGHTS]
         evidence.samples += Samples.joined([samples for _, samples in climbed]).simulated()
-        return [each for each, _ in climbed]
+        rounds, failures = [each for each, _ in climbed], evidence.samples.points[evidence.samples.failed]
+        estimate = float(round_weights(rounds) @ [each.estimate.value for each in rounds])
+        return [*rounds[:-1], replace(rounds[-1], unseen=evidence.ladder.unseen_share(failures, estimate))]
     if evidence.windows:
         shown = run.evaluator.evaluate(draws_within(evidence.windows, math.ceil(WINDOW_SHARE * calls), run.rng))
         evidence.samples, calls = evidence.samples + shown.simulated(), calls - len(shown)

@@ -20,6 +20,7 @@ ELITE_SHARE, LEAST_ELITES, MOST_ELITES = 0.1, 12, 50  # of a batch; the lowest s
 MILD_SHARE = 0.08  # of all calls; these keep a mode in the mixture that the few lowest have lost
 SHARES = (0.6, 0.37, 0.03)  # by the lowest calls, by the mild ones, and even
 HEDGE = 0.8
+UNCOVERED = 1e5  # times the estimate, the weight of a failure that the proposal all but never reaches
 MOST_FITTED = 3000
 
 
@@ -45,6 +46,11 @@ class Ladder:
         mean, sizes = Mean.of(terms), terms[terms > 0] / calls
         masses = float(real.mean()), float((terms - real).mean())
         return Round(mean, mean, real, sizes, 1.0, *masses, failures, "ladder"), drawn
+
+    def unseen_share(self, failures: np.ndarray, estimate: float) -> float:
+        """Grows with the weight of the worst covered of some `failures`, (n, d), which may be of another kind."""
+        worst = -self.proposal.log_ratio(failures).min() if len(failures) else -np.inf
+        return float(np.exp(min(worst - math.log(UNCOVERED * max(estimate, 1e-300)), 50)))
 
     def _refit(self, elites: int) -> None:
         ordered = np.sort(self._samples.margins)

@@ -17,6 +17,7 @@ SPREADS = 1.12 ** np.arange(17)
 EXPECTED_HITS = 8.0  # on missed modes as likely as all the known ones
 LEAST_KNOWN, MOST_KNOWN = 0.02, 0.15  # the share of the widened draws in the learned set
 UNLUCKY = 0.15  # of a hit, which is allowed for though none was seen
+MOST_UNLUCKY = 0.05  # widening seldom hits a bounded set, and that is no sign of another
 CANDIDATES, MOST_VALUES = 4000, 2_000_000
 EXPLAINED = 0.5  # widened deviations from the learned set, within which a failure is no new mode
 
@@ -46,5 +47,5 @@ def unseen_share(
     known, spread, points = best
     outside = points[depths(model, points) > EXPLAINED * spread]
     checked = simulate(outside[:calls])
-    missed = len(outside) * (checked.really_failed.sum() + UNLUCKY) / max(len(checked), 1)
-    return float(missed / max(known, 1)), checked
+    each_hit = len(outside) / max(len(checked), 1) / max(known, 1)
+    return float(each_hit * checked.really_failed.sum() + min(UNLUCKY * each_hit, MOST_UNLUCKY)), checked

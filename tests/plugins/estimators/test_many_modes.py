@@ -1,7 +1,10 @@
 """The default estimator on many inputs and many ways to fail."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import harness
 from benchmarks.driving_family import TUNING
@@ -56,3 +59,27 @@ def test_the_outer_set_of_planes_holds_a_known_fault():
     outcome, _ = screen(Space(simulate), model, known[:1], 10, 0.5, False, np.random.default_rng(0))
     with_fault, _ = screen(Space(simulate), model, known, 10, 0.5, False, np.random.default_rng(0))
     assert outcome.outer.value < Q(4) < with_fault.outer.value
+
+
+def test_a_mode_that_the_ladder_cannot_reach_blocks_a_pass():
+    problem = TUNING["radar-48-series"]
+    radar = problem.scenario(False)
+
+    def margin(x):
+        hidden = x[:, -16:].sum(axis=1) / (2.0 * 4) > stats.norm.isf(4 * problem.probability)
+        return np.where(hidden, -1.0, radar.margin(x))
+
+    result = harness.run(replace(radar, margin=margin), require=3 * problem.probability, evidence="empirical")
+    assert result.verdict != "pass" and result.estimate.interval[1] > 4 * problem.probability
+
+
+def test_a_region_of_faults_beside_many_flat_modes_is_in_the_estimate():
+    scenario = normal_scenario(lambda x: np.where(x[:, 19] > 3.6, np.nan, 4.5 - x[:, :12].max(axis=1)), 20)
+    low, high = harness.run(scenario, budget=1000, seed=1, retries=0, confidence=0.999).estimate.interval
+    assert low < Q(3.6) + 12 * Q(4.5) < high
+
+
+def test_a_set_that_widening_seldom_hits_is_no_sign_of_unseen_modes():
+    slab = Planes(np.eye(1, 30), np.array([-5.0]), np.array([1e-4]))
+    share, _ = unseen_share(lambda x: Samples(x, np.ones(len(x))), None, slab, 30, 100, np.random.default_rng(0))
+    assert share <= 0.05
