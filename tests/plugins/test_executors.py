@@ -50,9 +50,7 @@ def test_results_do_not_depend_on_the_executor_or_the_workers(scheduler):
         return np.where(x[:, 0] < -3, np.nan, 6 - x @ weights + (seeds % 100) / 1000)
 
     ways = [{}, {"workers": 2}, {"executor": "dask", "workers": 2}, {"executor": scheduler}]
-    results = [
-        figures(harness.run(normal_scenario(margin, 7), estimator="cross_entropy", budget=1500, **way)) for way in ways
-    ]
+    results = [figures(harness.run(normal_scenario(margin, 7), budget=1500, **way)) for way in ways]
     assert results[0]["diagnostics"]["faults"] and all(each == results[0] for each in results)
 
 
