@@ -12,7 +12,7 @@ from harness.hookspecs import Bound, Checkpoint, Estimate, FailureSample, Findin
 from harness.statistics.means import betting_lower
 
 from .counting import Count
-from .screening import ROUND_WEIGHTS, Round, Space, round_weights, screened_rounds
+from .screening import PLAIN_SHARE, ROUND_WEIGHTS, Round, Space, round_weights, screened_rounds
 from .stages import Evidence, design_points, has_boundary, trained_on
 from .weighted import judged, not_converged
 from .windows import Unfolding, draws_within
@@ -25,6 +25,7 @@ FREEDOM = 20  # about, of the standard error, which rests on a few replicates an
 # Past any of these, the interval is not to be trusted.
 WORST_RELATIVE_ERROR = 0.25
 WORST_OUTER_RATIO = 20.0  # of the set that holds the missed failures, to the estimate
+WORST_DOUBT, FEW_CALLS = 0.4, 1000  # the share misclassified, in a Stage 2 of fewer calls
 WORST_UNSEEN = 2.0  # of the failures that widened draws show the classifier to miss, to those that it knows
 LEAST_AGREEMENT = 1e-4  # the p-value of the rounds' having one mean
 
@@ -116,6 +117,13 @@ def plain_bound(rounds: list[Round], confidence: float, share: float = 1.0) -> B
     return Bound(min(lowest, 1.0), "certified", (), "importance_sampling", side="lower", share=share)
 
 
+def _is_groping(rounds: list[Round]) -> bool:
+    """On many inputs, a network that still errs much after few calls has often settled on a far less likely mode."""
+    last, plain = rounds[-1], sum(len(each.plain_terms) for each in rounds)
+    is_rough = float(np.mean([each.doubt for each in rounds[-3:]])) > WORST_DOUBT
+    return last.kind == "classifier" and last.unseen > 0 and is_rough and plain < PLAIN_SHARE * FEW_CALLS
+
+
 def combine(rounds: list[Round], confidence: float) -> Findings:
     """The weighted sum of the rounds, with an interval that allows for skew and for their disagreeing."""
     counted = [(weight, each) for weight, each in zip(round_weights(rounds), rounds, strict=True) if weight]
@@ -158,6 +166,8 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
     )
     if unseen > WORST_UNSEEN:
         return not_converged(findings, "new failure modes keep turning up. Raise the budget.")
+    if _is_groping(rounds):
+        return not_converged(findings, "so few calls have not shown the network where failure lies. Raise the budget.")
     if error > WORST_RELATIVE_ERROR * value:
         return not_converged(findings, f"its relative error is {error / value:.0%}. Raise the budget.")
     if rounds[-1].outer.value > WORST_OUTER_RATIO * value and rounds[-1].kind != "planes":  # loose even if right

@@ -98,3 +98,12 @@ def test_a_failure_found_after_an_empty_stage_1_is_checked_too():
 def test_infinite_margins_and_a_probability_near_underflow():
     scenario = harness.Scenario("far", {"t": stats.expon()}, lambda x: np.where(x[:, 0] < 1, np.inf, 400 - x[:, 0]))
     assert_close(harness.run(scenario, budget=2000), np.exp(-400), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("doubt", "plain", "status"), [(0.6, 20, "not_converged"), (0.6, 200, "complete"), (0.1, 20, "complete")]
+)
+def test_a_network_that_still_errs_after_few_calls_on_many_inputs_has_not_converged(doubt, plain, status):
+    mean = Mean(1e-6, 5e-8, 100)
+    rounds = [Round(mean, mean, np.ones(plain), np.full(1000, 1e-9), doubt, 1, 0, None, unseen=0.05)] * 6
+    assert combine(rounds, 0.95).status == status
