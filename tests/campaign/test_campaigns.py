@@ -205,7 +205,7 @@ def test_an_undecided_total_says_what_would_settle_it(cli):
 
 
 def test_a_total_takes_the_empirical_bound_that_its_job_passes_on(cli):
-    job = ("-m", "scenario=random_walk", "budget=2000", "exposure=1", "require=1e-5", "require_total=1e-5")
+    job = ("-m", "scenario=random_walk", "budget=2000", "exposure=1", "require=2.5e-6", "require_total=2.5e-6")
     code, out, _ = cli(*job, "evidence=empirical", "hydra.sweep.dir=c")
     [total], run = table("c/totals.csv"), stored("c/0")
     assert code == 0 and run["upper"]["grade"] == "certified" and re.search(r"pass .* empirical\n", out)
