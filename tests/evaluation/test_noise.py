@@ -224,7 +224,7 @@ def test_errors_that_were_forgiven_before_noise_showed_leave_no_upper_bound():
     def margin(x):
         if (call := next(calls)) in (20, 60):
             raise RuntimeError("diverged")
-        return 9.123 - x[:, 0] + (call > 60) * hidden(1)
+        return 9.123 - x[:, 0] + (call > 60) * (hidden(1) + 10 * (call % 2))  # so that no repeat agrees by luck
 
     result = harness.run(normal_scenario(margin, batch_size=1), estimator="naive_mc", budget=70, require=0.5)
     assert result.verdict == "undecided" and "1 error(s) were forgiven" in " ".join(result.warnings)
