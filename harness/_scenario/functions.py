@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ConfigError, HarnessError, describe, echo
+from .details import least
 from .outputs import TIME, Outputs, Signal
 from .recording import is_frame
 
@@ -263,8 +264,7 @@ def _margin(results: np.ndarray) -> np.ndarray:
     margins = np.where(results, 1.0, -1.0) if results.dtype == bool else results.astype(float)
     if not margins.shape[1]:
         return np.full(len(margins), np.nan)
-    lowest = np.fmin.reduce(margins, axis=1)
-    return np.where(lowest <= 0, lowest, margins.min(axis=1))
+    return least(margins)
 
 
 def _number(results: np.ndarray) -> np.ndarray:

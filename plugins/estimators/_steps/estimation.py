@@ -126,7 +126,8 @@ def _is_groping(rounds: list[Round]) -> bool:
 
 def combine(rounds: list[Round], confidence: float) -> Findings:
     """The weighted sum of the rounds, with an interval that allows for skew and for their disagreeing."""
-    counted = [(weight, each) for weight, each in zip(round_weights(rounds), rounds, strict=True) if weight]
+    weights = round_weights(rounds)
+    counted = [(weight, each) for weight, each in zip(weights, rounds, strict=True) if weight]
     value = float(sum(weight * each.estimate.value for weight, each in counted))
     error = math.hypot(*(weight * each.estimate.error for weight, each in counted))
     if not (value > 0 and error > 0):
@@ -149,16 +150,16 @@ def combine(rounds: list[Round], confidence: float) -> Findings:
     interval = (min(max(value - reach, 0.0), 1.0), min((value + reach + largest) * (1 + unseen), 1.0))
     shown = [
         {"value": each.estimate.value, "std_error": each.estimate.error, "weight": weight}
-        for weight, each in zip(round_weights(rounds), rounds, strict=True)
+        for weight, each in zip(weights, rounds, strict=True)
     ]
-    real, faulty = round_weights(rounds) @ np.array([(each.real, each.faulty) for each in rounds])
+    real, faulty = weights @ np.array([(each.real, each.faulty) for each in rounds])
     estimate = Estimate(min(value, 1.0), error, interval)
     without_faults = estimate.value * (float(real / (real + faulty)) if faulty else 1.0)
     course = [
         Checkpoint(
             mean.value, mean.value - deviations * mean.error, mean.value + deviations * mean.error, weight=weight
         )
-        for weight, mean in zip(round_weights(rounds).tolist(), (each.estimate for each in rounds), strict=True)
+        for weight, mean in zip(weights.tolist(), (each.estimate for each in rounds), strict=True)
     ]
     findings = Findings(estimate=estimate, estimate_without_faults=without_faults, convergence=course)
     findings = judged(

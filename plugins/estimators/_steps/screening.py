@@ -151,7 +151,7 @@ def screen(
         estimate = Mean(learned.value + correction.value, math.hypot(learned.error, correction.error, another), count)
 
     # Planes are wrong about far failures that hardly matter, so `unseen` speaks for the calls of the search.
-    # It counts no faults, and planes take each for a point on the boundary, so those are always held.
+    # It counts no faults, and planes do not learn from them, so those are always held.
     on_planes = planes_of(model) is not None
     held = known.faulty if on_planes else known.failed
     failures = np.vstack([known.points[held], simulated.points[simulated.failed]])
